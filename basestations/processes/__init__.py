@@ -1,0 +1,1 @@
+"""The SimPy drivers: stations, the controller and the air."""

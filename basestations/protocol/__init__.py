@@ -1,0 +1,1 @@
+"""What a station decides and says. No clock and no I/O."""

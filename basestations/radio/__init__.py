@@ -1,0 +1,1 @@
+"""Channels, fading, geometry, SINR and rates."""

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Seeded, and with no deadline because a first call may compile a kernel.
+settings.register_profile("cellcoop", derandomize=True, deadline=None, database=None)
+settings.load_profile("cellcoop")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of outside right answers, which a lone clone does not have."""
+    folder = Path(__file__).parents[2] / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip("needs the reference data in ../shared/reference")
+    return folder
