@@ -1,0 +1,259 @@
+"""The best powers once each subcarrier has its user: Newton's method on the Lagrange dual.
+
+The problem is first freed of units. With x[n] the share of the most power that the constraints
+would allow subcarrier n alone, it reads
+
+    maximise Σ_n weight[n] ln(1 + x[n] / floor[n]) − price[n] x[n]
+    subject to Σ_n load[m, n] x[n] ≤ 1 for each constraint m, and 0 ≤ x ≤ cap.
+
+At multipliers y, power costs cost = price + y · load, and (19) gives x = excess / cost, clipped,
+where excess = weight − floor · cost. At low SNR that difference cancels, so small steps update
+`excess` instead of computing it again. The last digits of x then converge at any SNR.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basestations.allocation.local_types import MATRIX, NUMBER, USERS, VECTOR, kernel, routine
+from basestations.radio.arrays import Floats, Ints
+
+TOLERANCE = 1e-13  # on each constraint, relative to its limit
+LOWEST_SNR = 1e-11  # below it, a rate is linear to 11 digits; this much curvature is kept
+MARGIN = 1e-10  # of the rate, added to the bound: covers LOWEST_SNR and all rounding
+NEGLIGIBLE = 1e-120  # of the best subcarrier's worth; keeps squares within the range of floats
+RIDGE = 4e-15  # makes the Hessian of dependent constraints invertible
+EPSILON = 2.0**-52
+STEPS = 1000  # a guard: if ever reached, the answer is still feasible and the bound still true
+
+
+class Work(NamedTuple):
+    """The scaled problem and the state of the method, by subcarrier."""
+
+    weight: Floats
+    floor: Floats
+    cap: Floats
+    price: Floats
+    reach: Floats  # watts at x = 1
+    cost: Floats
+    excess: Floats
+    share: Floats  # x
+    curvature: Floats  # −dx / dcost
+    change: Floats  # of the cost, along the search direction
+
+
+@routine
+def _scale(table: Floats, load: Floats, limits: Floats, work: Work) -> float:
+    """Fill in the scaled problem, and return the unit of its objective in nats."""
+    subcarriers = table.shape[1]
+    unit = 0.0
+    for n in range(subcarriers):
+        reach = table[2, n]
+        for m in range(len(load)):
+            if load[m, n] > 0:
+                reach = min(reach, limits[m] / load[m, n])
+        snr = table[1, n] * reach
+        price = table[3, n] * reach * subcarriers * math.log(2)
+        slope = table[0, n] * snr if table[0, n] * snr > price else 0.0
+        work.reach[n], work.price[n], work.floor[n] = reach, price, 1 / max(snr, LOWEST_SNR)
+        work.weight[n] = slope * work.floor[n]
+        unit = max(unit, slope / max(snr, 1.0))
+    for n in range(subcarriers):
+        useful = work.weight[n] > NEGLIGIBLE * unit
+        work.weight[n] = work.weight[n] / unit if useful else 0.0
+        work.price[n] = work.price[n] / unit if useful else 0.0
+        work.cap[n] = min(table[2, n] / work.reach[n], 1e30) if useful else 0.0
+    for m in range(len(load)):
+        for n in range(subcarriers):
+            counts = work.weight[n] > 0 and load[m, n] > 0
+            load[m, n] = load[m, n] * work.reach[n] / limits[m] if counts else 0.0
+    return unit
+
+
+@routine
+def _share(excess: float, cost: float, cap: float) -> float:
+    """Equations (19) and (22)."""
+    return min(excess / max(cost, 0.0), cap) if excess > 0 else 0.0
+
+
+@routine
+def _respond(load: Floats, multiplier: Floats, length: float, work: Work) -> None:
+    """Find the powers at new multipliers, which are `length` along the search direction."""
+    weight, floor, cap, price, _, cost, excess, share, curvature, change = work
+    for n in range(len(cost)):
+        cost[n] = price[n]
+    for m in range(len(load)):
+        for n in range(len(cost)):
+            cost[n] += multiplier[m] * load[m, n]
+    for n in range(len(cost)):
+        moved = length * change[n]
+        afresh, updated = weight[n] - floor[n] * cost[n], excess[n] - floor[n] * moved
+        excess[n] = updated if abs(moved) < 1e-2 * cost[n] else afresh
+    for n in range(len(cost)):
+        x = _share(excess[n], cost[n], cap[n])
+        share[n] = x
+        curvature[n] = (x + floor[n]) / cost[n] if (x > 0) & (x < cap[n]) else 0.0
+
+
+@routine
+def _overload(load: Floats, share: Floats, m: int) -> float:
+    """How far constraint m is exceeded: minus the gradient of the dual function."""
+    total = 0.0
+    for n in range(len(share)):
+        total += load[m, n] * share[n]
+    return total - 1
+
+
+@routine
+def _newton_system(load: Floats, multiplier: Floats, work: Work, system: Floats) -> bool:
+    """Write [Hessian | overload], with zero rows for idle constraints. False at the optimum."""
+    size, unsettled = len(load), False
+    for m in range(size):
+        overload = _overload(load, work.share, m)
+        settled = overload <= TOLERANCE and (overload >= -TOLERANCE or multiplier[m] == 0)
+        system[m, size] = 0.0 if settled else overload
+        unsettled |= not settled
+    for m in range(size if unsettled else 0):
+        free = multiplier[m] > 0 or system[m, size] > 0
+        for other in range(m, size):
+            total = 0.0
+            if free and (multiplier[other] > 0 or system[other, size] > 0):
+                for n in range(load.shape[1]):
+                    total += load[m, n] * work.curvature[n] * load[other, n]
+            system[m, other] = total
+        if free and system[m, m] == 0:  # the dual is flat here: try zero, or twice the multiplier
+            system[m, m] = abs(system[m, size]) / (multiplier[m] if multiplier[m] > 0 else 1.0)
+    return unsettled
+
+
+@routine
+def _direction(system: Floats, multiplier: Floats, factor: Floats, step: Floats) -> None:
+    """Solve for the Newton step, holding at zero the multipliers that it would make negative."""
+    size, again = len(step), True
+    while again:
+        for m in range(size):  # elimination on the upper triangle
+            for column in range(m, size + 1):
+                total = system[m, column]
+                for row in range(m):
+                    total -= factor[row, m] / factor[row, row] * factor[row, column]
+                factor[m, column] = total
+            ridge = RIDGE * system[m, m]
+            factor[m, m] = max(factor[m, m], 0.0) + ridge if ridge > 0 else np.inf
+        again = False
+        for m in range(size - 1, -1, -1):
+            total = factor[m, size]
+            for column in range(m + 1, size):
+                total -= factor[m, column] * step[column]
+            step[m] = total / factor[m, m]
+            if multiplier[m] == 0 and step[m] < 0:
+                system[m, m], again = 0.0, True
+
+
+@routine
+def _line_search(descent: float, longest: float, work: Work) -> float:
+    """Find a length at which the dual's slope, −descent at the start, has nearly vanished."""
+    _, floor, cap, _, _, cost, excess, share, _, change = work
+    low, high, length = 0.0, np.inf, min(1.0, longest)
+    for _trial in range(STEPS):
+        slope = -descent
+        for n in range(len(cost)):
+            moved = length * change[n]
+            x = _share(excess[n] - floor[n] * moved, cost[n] + moved, cap[n])
+            slope += change[n] * (share[n] - x)
+        if abs(slope) <= 0.25 * descent or (slope < 0 and length == longest):
+            return length
+        low, high = (length, high) if slope < 0 else (low, length)
+        length = min(2 * low, longest) if high == np.inf else (low + high) / 2
+        if not low < length < high:
+            break
+    return low
+
+
+@routine
+def _minimise_dual(load: Floats, work: Work) -> Floats:
+    """Return the best multipliers, and leave their powers in `work`."""
+    size, subcarriers = load.shape
+    multiplier, step = np.empty(size), np.empty(size)
+    system, factor = np.empty((size, size + 1)), np.empty((size, size + 1))
+    spent = 0.0  # at the optimum Σ y = Σ weight · x / (x + floor); guess that x = 1/N
+    for n in range(subcarriers):
+        spent += work.weight[n] / (1 + subcarriers * work.floor[n])
+        work.change[n] = work.excess[n] = 1.0
+    for m in range(size):
+        multiplier[m] = spent / size
+    _respond(load, multiplier, np.inf, work)
+    for _ in range(STEPS):
+        if not _newton_system(load, multiplier, work, system):
+            break
+        _direction(system, multiplier, factor, step)
+        descent, longest = 0.0, np.inf
+        for n in range(subcarriers):
+            work.change[n] = 0.0
+        for m in range(size):
+            descent += system[m, size] * step[m]
+            longest = min(longest, multiplier[m] / -step[m]) if step[m] < 0 else longest
+            for n in range(subcarriers):
+                work.change[n] += step[m] * load[m, n]
+        length = _line_search(descent, longest, work)
+        for m in range(size):
+            lands = step[m] < 0 and multiplier[m] / -step[m] <= length
+            multiplier[m] = 0.0 if lands else max(multiplier[m] + length * step[m], 0.0)
+        _respond(load, multiplier, length, work)
+    return multiplier
+
+
+@routine
+def _price_closed(table: Floats, use: Floats, limits: Floats, multiplier: Floats) -> None:
+    """Give each limit of zero the least multiplier that keeps its subcarriers silent."""
+    subcarriers = table.shape[1]
+    for m in range(len(use)):
+        for n in range(subcarriers if limits[m] == 0 else 0):
+            if use[m, n] > 0 and table[2, n] > 0:
+                worth = table[0, n] * table[1, n] / (subcarriers * math.log(2)) - table[3, n]
+                for other in range(len(use)):
+                    worth -= multiplier[other] * use[other, n]
+                multiplier[m] += max(worth, 0.0) / use[m, n]
+
+
+@kernel(MATRIX, USERS, NUMBER, MATRIX, VECTOR)
+def fill(
+    table: Floats, user: Ints, budget: float, leakage: Floats, limit: Floats
+) -> tuple[Floats, float, float, float, Floats]:
+    """Solve (15)–(17) for a table, and set `user` to -1 where the power is 0.
+
+    Returns the powers, their rate, its distance from the dual bound, λ and the μ of each neighbour.
+    """
+    size, subcarriers = 1 + len(leakage), table.shape[1]
+    limits = np.empty(size)
+    use, load = np.empty((size, subcarriers)), np.empty((size, subcarriers))
+    for m in range(size):
+        limits[m] = limit[m - 1] if m else budget
+        for n in range(subcarriers):
+            use[m, n] = load[m, n] = leakage[m - 1, n] / subcarriers if m else 1.0
+    row = np.empty((10, subcarriers))
+    work = Work(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9])
+    bits = 1 / (subcarriers * math.log(2))
+    unit = _scale(table, load, limits, work) * bits
+    multiplier = _minimise_dual(load, work)
+
+    gap, fullest = 0.0, 1.0
+    for m in range(size):
+        overload = _overload(load, work.share, m)
+        gap -= multiplier[m] * overload
+        fullest = max(fullest, 1 + overload + (subcarriers + 8) * EPSILON)  # summed in any order
+        multiplier[m] = multiplier[m] * unit / limits[m] if multiplier[m] > 0 else 0.0
+    _price_closed(table, use, limits, multiplier)
+
+    power, rate = np.empty(subcarriers), 0.0
+    for n in range(subcarriers):
+        x = work.share[n]
+        noise = x < 10 * TOLERANCE * min(work.floor[n], 1.0)  # just at the water level
+        power[n] = 0.0 if noise else min(x / fullest * work.reach[n], table[2, n])
+        if power[n] > 0:
+            rate += table[0, n] * math.log1p(table[1, n] * power[n]) * bits
+        else:
+            user[n] = -1
+    # A concave rate falls by at most the factor `fullest` when the powers do.
+    gap = max(gap * unit + rate * (fullest - 1), 0.0) + rate * MARGIN
+    return power, rate, gap, multiplier[0], multiplier[1:]
