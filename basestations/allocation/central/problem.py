@@ -1,0 +1,132 @@
+"""The arguments of the joint problem: checked, and put in a form free of units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from basestations.radio.arrays import Floats, Ints
+
+# Between these signal-to-noise ratios no product in the kernels overflows or underflows.
+FAINTEST = 1e-50
+STRONGEST = 1e50
+
+
+class Network(NamedTuple):
+    """A problem whose noise, power budgets and largest weight are all 1."""
+
+    gain: Floats  # [subcarrier, user, station], with the users sorted by cell
+    weight: Floats  # [user]
+    first: Ints  # cell m has the users first[m] to first[m + 1] - 1
+
+    @property
+    def subcarriers(self) -> int:
+        return len(self.gain)
+
+    @property
+    def cells(self) -> int:
+        return len(self.first) - 1
+
+    @property
+    def serving(self) -> Ints:
+        return np.repeat(np.arange(self.cells), np.diff(self.first))
+
+    def pair(self, cells: list[int]) -> "Network":
+        """One or two of the cells with all others switched off. A lone cell gets an empty mate."""
+        users = [np.arange(self.first[cell], self.first[cell + 1]) for cell in cells]
+        kept = np.concatenate(users)
+        gain = np.zeros((self.subcarriers, len(kept), 2))
+        gain[:, :, : len(cells)] = self.gain[:, kept][:, :, cells]
+        first = np.array([0, len(users[0]), len(kept)], dtype=np.int64)
+        return Network(gain, self.weight[kept], first)
+
+
+class Problem(NamedTuple):
+    """A network, and what turns its answer back into the caller's units."""
+
+    network: Network
+    budget: Floats  # [cell]
+    rate_unit: float  # bit/s/Hz for one nat, summed over the network's subcarriers
+    neglected: float  # the most that links below FAINTEST could add, in those nats
+
+
+def read_problem(
+    gain: ArrayLike,
+    serving: ArrayLike,
+    noise: float,
+    power: ArrayLike,
+    weights: ArrayLike | None,
+) -> Problem:
+    """Check the arguments of `solve_central` and scale them."""
+    gains = _read_gain(gain)
+    cells, users, subcarriers = gains.shape
+    cell = _read_serving(serving, cells, users)
+    budget = _read("power", power, (cells,), f"one number for each of the {cells} stations")
+    weights = np.ones(users) if weights is None else weights
+    weight = _read("weights", weights, (users,), f"one number for each of the {users} users")
+    noise_power = _read("noise", noise, (), "one number")
+    if noise_power == 0:
+        raise ValueError("noise must be above 0")
+
+    order = np.argsort(cell, kind="stable")
+    with np.errstate(over="ignore", invalid="ignore"):
+        snr = np.ascontiguousarray(gains.T[:, order] / noise_power * budget)
+    if not snr.max() <= STRONGEST:
+        raise ValueError(f"gain * power / noise must be at most {STRONGEST:g}: check their units")
+    heaviest = float(weight.max()) or 1.0
+    first = np.searchsorted(cell[order], np.arange(cells + 1)).astype(np.int64)
+    network = Network(snr, weight[order] / heaviest, first)
+    neglected = _drop_faint_links(network)
+    return Problem(network, budget, heaviest / (subcarriers * float(np.log(2))), neglected)
+
+
+def _drop_faint_links(network: Network) -> float:
+    """Zero the gains too small to compute with, and bound the rate that is lost with them."""
+    own = np.s_[:, np.arange(len(network.weight)), network.serving]
+    worth = network.gain[own] * network.weight  # w log(1 + snr) <= w snr
+    faint = worth < FAINTEST
+    network.gain[network.gain < FAINTEST] = 0
+    network.gain[own] *= ~faint
+    return 2 * float(worth[faint].sum())
+
+
+def _numbers(name: str, value: ArrayLike, kinds: str = "iuf") -> NDArray[Any]:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be an array whose rows are of equal length") from None
+    if array.dtype.kind not in kinds:
+        raise ValueError(f"{name} must hold real numbers, not {array.dtype.name}")
+    return array
+
+
+def _read(name: str, value: ArrayLike, shape: tuple[int, ...], meaning: str) -> Floats:
+    array = _numbers(name, value).astype(np.float64, copy=False)
+    if array.shape != shape:
+        raise ValueError(f"{name} must be {meaning}, but has shape {array.shape}")
+    if not (array.min() >= 0 and array.max() < np.inf):
+        raise ValueError(f"{name} must be finite and not negative")
+    return array
+
+
+def _read_gain(gain: ArrayLike) -> Floats:
+    array = _numbers("gain", gain, "iufc")
+    if array.ndim != 3 or array.size == 0:
+        raise ValueError(
+            f"gain must be [station, user, subcarrier] and not empty, but has shape {array.shape}"
+        )
+    if array.dtype.kind == "c":
+        array = np.abs(array.astype(np.complex128)) ** 2
+    return _read("gain", array, array.shape, "[station, user, subcarrier]")
+
+
+def _read_serving(serving: ArrayLike, cells: int, users: int) -> Ints:
+    """Each user's cell, from 0. Every cell must have a user, or the two counts look alike."""
+    cell = _read("serving", serving, (users,), f"one cell for each of the {users} users")
+    named = sorted(set(cell.tolist()))
+    if named not in (list(range(cells)), list(range(1, cells + 1))):
+        raise ValueError(
+            f"serving must give each of the {cells} stations a user, counting them from 0 or "
+            f"from 1, but names {', '.join(f'{number:g}' for number in named)}"
+        )
+    return (cell - named[0]).astype(np.int64)

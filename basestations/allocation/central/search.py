@@ -1,0 +1,97 @@
+"""The search for a good feasible allocation. All is in a `Network`'s units."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basestations.allocation.central.ascent import polish, settle
+from basestations.allocation.central.problem import Network
+from basestations.radio.arrays import Floats
+
+PRICE_STEPS = 12
+
+
+class Search:
+    """The best allocation so far, and the moves that may better it. Arrays are [subcarrier, cell].
+
+    It starts from the best plain scheme, so that it never ends below one.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.shape = subcarriers, cells = network.subcarriers, network.cells
+        self.everywhere = np.ones(self.shape, dtype=np.bool_)
+        self.rate = 0.0
+        self.power = np.zeros(self.shape)
+        self.user = np.zeros(self.shape, dtype=np.int64)
+        self.price = np.zeros(cells)
+
+        cell = np.arange(cells)
+        # No cell values power more than when it has the band to itself.
+        self.lone_price = np.array(
+            [self._water_fill(self.everywhere & (cell == m))[m] for m in cell]
+        )
+        edges = np.arange(cells + 1) * subcarriers // cells
+        subcarrier = np.arange(subcarriers)[:, None]
+        self._water_fill((edges[:-1] <= subcarrier) & (subcarrier < edges[1:]))
+        self._water_fill(self.everywhere)
+
+    def _water_fill(self, allowed: NDArray[np.bool_]) -> Floats:
+        power, price = allowed / self.shape[0], np.zeros(self.shape[1])
+        self._climb(power, price, allowed, True, 10, 1e-7)
+        return price
+
+    def _climb(
+        self,
+        power: Floats,
+        price: Floats,
+        allowed: NDArray[np.bool_],
+        selfish: bool,
+        sweeps: int,
+        tolerance: float,
+    ) -> None:
+        user = np.empty_like(self.user)
+        rate = polish(*self.network, power, user, price, allowed, selfish, sweeps, tolerance)
+        if rate > self.rate * (1 + 1e-11):  # rounding must not choose between equals
+            self.rate, self.power, self.user, self.price = rate, power, user, price
+
+    def polish(self, power: Floats, sweeps: int = 30, tolerance: float = 1e-6) -> None:
+        """Climb from some powers, feasible or not, and keep the result if it is the best."""
+        self._climb(power.copy(), self.price.copy(), self.everywhere, False, sweeps, tolerance)
+
+    def settle(self, candidates: Floats, price: Floats) -> Floats:
+        """Run the dual method from `price` over [candidate, subcarrier, cell]. Return its prices."""
+        pool, price = np.concatenate([self.power[None], candidates]), price.copy()
+        choice = settle(*self.network, pool, price, PRICE_STEPS)
+        self.polish(pool[choice, np.arange(self.shape[0])])
+        return price
+
+    def plain_candidates(self) -> Floats:
+        """Each cell alone, and all together."""
+        subcarriers, cells = self.shape
+        patterns = np.vstack([np.eye(cells), np.ones(cells)])
+        return np.repeat(patterns[:, None] / subcarriers, subcarriers, axis=1)
+
+    def flipped_candidates(self) -> Floats:
+        """The best allocation with one cell switched off where it is on, and on where it is off."""
+        subcarriers, cells = self.shape
+        flipped = np.where(self.power > 0, 0.0, 1 / subcarriers)
+        return np.where(np.eye(cells, dtype=np.bool_)[:, None], flipped, self.power)
+
+    def shake(self, trials: int, enough: float) -> None:
+        """Redraw a few subcarriers at a time and climb again, until the rate is `enough`.
+
+        With few subcarriers the optimum need not maximise the Lagrangian at any prices.
+        """
+        subcarriers, cells = self.shape
+        random = np.random.default_rng(0)
+        size = (trials, 3, cells)
+        levels = 10 ** (-3 * random.random(size) ** 3) * (random.random(size) < 0.6)
+        levels *= min(1, 2 / subcarriers)
+        places = random.integers(subcarriers, size=size[:2])
+        for trial in range(trials):
+            if self.rate >= enough:
+                return
+            count = 1 + trial % 3
+            power = self.power.copy()
+            power[places[trial, :count]] = levels[trial, :count]
+            self.polish(power, 15, 1e-5)

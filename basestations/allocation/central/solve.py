@@ -1,0 +1,67 @@
+"""The public face of the central solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from basestations.allocation.central.problem import read_problem
+from basestations.radio.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CentralSolution:
+    """A feasible allocation of all cells, and how far from the optimum it can be."""
+
+    rate: float
+    """The allocation's weighted sum rate, in bit/s/Hz."""
+    upper_bound: float
+    """A rate that no allocation beats. Beyond two cells it is loose."""
+    user: Ints
+    """[cell, subcarrier]: counted from 0 inside the cell, and -1 where the power is 0."""
+    power: Floats
+    """[cell, subcarrier], in the unit of the budgets."""
+    multipliers: Floats
+    """[cell]: the power prices that prove the bound, in bit/s/Hz a unit of power."""
+
+
+def solve_central(
+    gain: ArrayLike,
+    serving: ArrayLike,
+    noise: float,
+    power: ArrayLike,
+    weights: ArrayLike | None = None,
+) -> CentralSolution:
+    """Choose a user k and a power p for every cell m and subcarrier n, to
+
+        maximise    1/N Σ_mn w_k log2(1 + g_mkn p_mn / (σ² + Σ_{j≠m} g_jkn p_jn))
+        subject to  Σ_n p_mn ≤ P_m,
+
+    which is (4)–(6) of Da and Zhang (ICC 2011), by their dual method (7)–(14).
+
+    Args:
+        gain: [station, user, subcarrier]; real power gains or complex amplitudes.
+        serving: each user's cell, counted from 0 or from 1. Every cell needs a user.
+        noise: σ², the noise power on one subcarrier.
+        power: each cell's budget P.
+        weights: each user's weight w; 1 if not given.
+
+    Example:
+        >>> best = solve_central([[[3], [9]], [[9], [1]]], [0, 1], noise=1, power=[1, 1])
+        >>> round(best.rate, 6), best.user.tolist()
+        (2.0, [[0], [-1]])
+    """
+    network, budget, rate_unit, neglected = read_problem(gain, serving, noise, power, weights)
+
+    # Imported here so that importing the package does not load Numba.
+    from basestations.allocation.central.dual import optimise
+
+    search, bound = optimise(network)
+    powers = np.ascontiguousarray((search.power * budget).T)
+    return CentralSolution(
+        rate=search.rate * rate_unit,
+        upper_bound=(bound.value + neglected) * rate_unit,
+        user=np.where(powers > 0, (search.user - network.first[:-1]).T, -1),
+        power=powers,
+        multipliers=bound.price * rate_unit / np.where(budget > 0, budget, 1),
+    )
