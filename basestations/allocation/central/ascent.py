@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from basestations.radio.arrays import Floats, Ints
 
-kernel = njit(cache=True, error_model="numpy")
+kernel = njit(cache=True, error_model="numpy", forceinline=True)
 
 
 @kernel
@@ -114,6 +114,10 @@ def _spend(model: Floats, price: float, power: Floats, cell: int) -> tuple[float
 def _fill(model: Floats, price: float, power: Floats, cell: int) -> float:
     """Water-fill one cell's budget by Newton's method in a bracket, and return the price."""
     if _spend(model, 0.0, power, cell)[0] <= 1:
+        for n in range(len(model)):
+            if power[n, cell] == 1:  # the whole budget on one subcarrier: its slope is the price
+                level = model[n, 1] + 1
+                return float(max(model[n, 0] / level - model[n, 2] / (level + model[n, 3]), 0.0))
         return 0.0
     low, high = 0.0, 0.0
     for n in range(len(model)):

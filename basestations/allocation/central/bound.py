@@ -13,17 +13,17 @@ G has a closed form and is convex, so a plane above the corners of a box is abov
 and a plane plus entropies has a closed-form maximum. docs/optimum.md gives the whole argument.
 """
 
-from math import exp, log, log1p, sqrt
+from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
 from numba import njit
 
 from basestations.radio.arrays import Floats, Ints
 
-kernel = njit(cache=True, error_model="numpy")
+kernel = njit(cache=True, error_model="numpy", forceinline=True)
 
-# A user's weight, direct gain and cross gain, its cell's price, and the most power worth using.
-Link = tuple[float, float, float, float, float]
+# A user's weight, direct gain and cross gain, its cell's price, and the two ends of its power.
+Link = tuple[float, float, float, float, float, float]
 # A value of the Lagrangian, and the two powers that reach it.
 Point = tuple[float, float, float]
 
@@ -31,12 +31,8 @@ DEPTH = 128
 
 
 @kernel
-def _link(gain: Floats, weight: Floats, price: Floats, n: int, user: int, cell: int) -> Link:
-    """Interference only lowers the worth of power, so water-filling without it caps the power."""
-    direct, cap = gain[n, user, cell], 0.0
-    if weight[user] * direct > price[cell]:
-        cap = min(max(weight[user] / price[cell] - 1 / direct, 0.0), 1.0)
-    return weight[user], direct, gain[n, user, 1 - cell], price[cell], cap
+def _link(links: Floats, row: int) -> Link:
+    return links[row, 0], links[row, 1], links[row, 2], links[row, 3], links[row, 4], links[row, 5]
 
 
 @kernel
@@ -46,23 +42,23 @@ def _dominates(one: Link, two: Link) -> bool:
 
 
 @kernel
-def _shortlist(
-    gain: Floats, weight: Floats, first: Ints, price: Floats, n: int, cell: int, kept: Ints
-) -> int:
-    """Put in kept[cell] the users who are worth power and not dominated. Return their number."""
-    count = 0
-    for user in range(first[cell], first[cell + 1]):
-        link = _link(gain, weight, price, n, user, cell)
-        needed, survivors = link[4] > 0, 0
-        for index in range(count):
-            rival = _link(gain, weight, price, n, kept[cell, index], cell)
-            needed = needed and not _dominates(rival, link)
-            if not (needed and _dominates(link, rival)):
-                kept[cell, survivors] = kept[cell, index]
-                survivors += 1
-        kept[cell, survivors] = user
-        count = survivors + needed
-    return count
+def _store(table: Floats, row: int, values: tuple[float, ...]) -> int:
+    for column in range(len(values)):
+        table[row, column] = values[column]
+    return row + 1
+
+
+@kernel
+def _shortlist(links: Floats, count: int, link: Link) -> int:
+    """Add a link to the first `count`, keep those that none dominates, and return their number."""
+    for index in range(count):
+        if _dominates(_link(links, index), link):
+            return count
+    kept = 0
+    for index in range(count):
+        if not _dominates(link, _link(links, index)):
+            kept = _store(links, kept, _link(links, index))
+    return _store(links, kept, link)
 
 
 @kernel
@@ -73,15 +69,17 @@ def _lagrangian(one: Link, two: Link, x: float, y: float) -> float:
 
 @kernel
 def _power(one: Link, two: Link, s: float, t: float) -> float:
-    """The x up to the cap that maximises ws log x - vt log(1 + dx) - λx."""
+    """The x in its range that maximises ws log x - vt log(1 + dx) - λx."""
     own, price, cross = one[0] * s, one[3], two[2]
     if own == 0:
-        return 0.0
+        return one[4]
     linear = price + cross * (two[0] * t - own)
     root = sqrt(linear * linear + 4 * price * cross * own)
     if linear > 0:
-        return min(2 * own / (linear + root), one[4])
-    return min((root - linear) / (2 * price * cross), one[4]) if price * cross > 0 else one[4]
+        x = 2 * own / (linear + root)
+    else:
+        x = (root - linear) / (2 * price * cross) if price * cross > 0 else inf
+    return min(max(x, one[4]), one[5])
 
 
 @kernel
@@ -114,21 +112,15 @@ def _halve(weight: float, low: float, high: float) -> tuple[float, float]:
 
 
 @kernel
-def _push(stack: Floats, top: int, box: tuple[float, ...]) -> int:
-    for index in range(8):
-        stack[top, index] = box[index]
-    return top + 1
-
-
-@kernel
 def _branch(
     one: Link, two: Link, best: Point, tolerance: float, splits: int, stack: Floats
 ) -> tuple[float, Point]:
     """Bound one pair of users. Every box ends up in the bound, also when the splits run out."""
-    s1, t1 = one[1] * one[4] / (1 + one[1] * one[4]), two[1] * two[4] / (1 + two[1] * two[4])
-    g01, g10 = _convex_part(one, two, 0.0, t1), _convex_part(one, two, s1, 0.0)
-    top = _push(stack, 0, (0.0, s1, 0.0, t1, 0.0, g01, g10, _convex_part(one, two, s1, t1)))
-    bound = 0.0
+    s1, t1 = one[1] * one[5] / (1 + one[1] * one[5]), two[1] * two[5] / (1 + two[1] * two[5])
+    g00, g01 = _convex_part(one, two, 0.0, 0.0), _convex_part(one, two, 0.0, t1)
+    g10, g11 = _convex_part(one, two, s1, 0.0), _convex_part(one, two, s1, t1)
+    top = _store(stack, 0, (0.0, s1, 0.0, t1, g00, g01, g10, g11))
+    bound = -inf
     while top > 0:
         top -= 1
         s0, s1, t0, t1 = stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3]
@@ -149,52 +141,70 @@ def _branch(
             bound = max(bound, ceiling)
         elif width * (1 + 1e-9) >= height:
             lower, upper = _convex_part(one, two, s, t0), _convex_part(one, two, s, t1)
-            top = _push(stack, top, (s0, s, t0, t1, g00, g01, lower, upper))
-            top = _push(stack, top, (s, s1, t0, t1, lower, upper, g10, g11))
+            top = _store(stack, top, (s0, s, t0, t1, g00, g01, lower, upper))
+            top = _store(stack, top, (s, s1, t0, t1, lower, upper, g10, g11))
         else:
             left, right = _convex_part(one, two, s0, t), _convex_part(one, two, s1, t)
-            top = _push(stack, top, (s0, s1, t0, t, g00, left, g10, right))
-            top = _push(stack, top, (s0, s1, t, t1, left, g01, right, g11))
+            top = _store(stack, top, (s0, s1, t0, t, g00, left, g10, right))
+            top = _store(stack, top, (s0, s1, t, t1, left, g01, right, g11))
     return bound, best
 
 
 @kernel
-def dual_bound(
+def _first_guess(ones: Floats, twos: Floats, x: float, y: float, idle: tuple[bool, bool]) -> Point:
+    """The best of the guess (x, y) and, if the other cell may be idle, each cell alone."""
+    silent = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    best = (-inf, 0.0, 0.0)
+    for i in range(len(ones) + idle[0]):
+        one = _link(ones, i) if i < len(ones) else silent
+        for j in range(len(twos) + idle[1]):
+            two = _link(twos, j) if j < len(twos) else silent
+            at_x, at_y = one[5], two[5]
+            if at_x > 0 and at_y > 0:
+                at_x, at_y = min(max(x, one[4]), at_x), min(max(y, two[4]), at_y)
+            value = _lagrangian(one, two, at_x, at_y)
+            if value > best[0]:
+                best = value, at_x, at_y
+    return best
+
+
+@kernel
+def bound_subcarriers(
     gain: Floats,
     weight: Floats,
     first: Ints,
     price: Floats,
+    span: Floats,
     power: Floats,
     tolerance: float,
     splits: int,
-) -> float:
-    """Bound the dual function at `price`, to `tolerance` a subcarrier if the splits suffice.
+) -> Floats:
+    """Bound max L on every subcarrier, to `tolerance` if the splits suffice.
 
-    `power` [subcarrier, cell] comes in as a guess and leaves as the best powers found.
+    Cell m's power ranges from span[m, 0] to span[m, 1]; the bound is -inf if it must transmit and
+    reaches nobody. `power` [subcarrier, cell] comes in as a guess and leaves as the best found.
     """
-    kept, stack = np.empty((2, len(weight)), np.int64), np.empty((DEPTH, 8))
-    silent = (0.0, 0.0, 0.0, 0.0, 0.0)
-    total = price[0] + price[1]
+    links, stack = np.empty((2, len(weight), 6)), np.empty((DEPTH, 8))
+    count, bounds = np.empty(2, np.int64), np.empty(len(gain))
     for n in range(len(gain)):
-        ones = _shortlist(gain, weight, first, price, n, np.int64(0), kept)
-        twos = _shortlist(gain, weight, first, price, n, np.int64(1), kept)
-        best, bound = (0.0, 0.0, 0.0), 0.0
-        # The first pass tries the guess and each cell alone, so that the second can prune.
-        for branching in (False, True):
-            for i in range(ones + (not branching)):
-                one = _link(gain, weight, price, n, kept[0, i], np.int64(0)) if i < ones else silent
-                for j in range(twos + (not branching)):
-                    two = silent
-                    if j < twos:
-                        two = _link(gain, weight, price, n, kept[1, j], np.int64(1))
-                    if branching:
-                        ceiling, best = _branch(one, two, best, tolerance, splits, stack)
-                        bound = max(bound, ceiling)
-                        continue
-                    x, y = (power[n, 0], power[n, 1]) if i < ones and j < twos else (one[4], two[4])
-                    value = _lagrangian(one, two, x, y)
-                    if value > best[0]:
-                        best = value, x, y
-        total += max(bound, best[0])
-        power[n, 0], power[n, 1] = best[1], best[2]
-    return float(total * (1 + 1e-11 * len(gain)))  # far more than rounding can have taken
+        for cell in range(2):
+            kept, least, most, count[cell] = links[cell], span[cell, 0], span[cell, 1], 0
+            for k in range(first[cell], first[cell + 1]):
+                direct, cross = gain[n, k, cell], gain[n, k, 1 - cell]
+                if direct > 0:
+                    # Interference only lowers the worth of power, so water-filling caps it.
+                    cap = min(max(weight[k] / price[cell] - 1 / direct, least), most)
+                    if cap > 0:
+                        link = weight[k], direct, cross, price[cell], least, cap
+                        count[cell] = _shortlist(kept, count[cell], link)
+        ones, twos = links[0, : count[0]], links[1, : count[1]]
+        idle = span[0, 0] == 0, span[1, 0] == 0
+        best = _first_guess(ones, twos, power[n, 0], power[n, 1], idle)
+        bound = best[0]
+        for i in range(len(ones)):
+            for j in range(len(twos)):
+                one, two = _link(ones, i), _link(twos, j)
+                ceiling, best = _branch(one, two, best, tolerance, splits, stack)
+                bound = max(bound, ceiling)
+        bounds[n], power[n, 0], power[n, 1] = bound, best[1], best[2]
+    return bounds

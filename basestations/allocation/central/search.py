@@ -7,8 +7,6 @@ from basestations.allocation.central.ascent import polish, settle
 from basestations.allocation.central.problem import Network
 from basestations.radio.arrays import Floats
 
-PRICE_STEPS = 12
-
 
 class Search:
     """The best allocation so far, and the moves that may better it. Arrays are [subcarrier, cell].
@@ -58,12 +56,12 @@ class Search:
         """Climb from some powers, feasible or not, and keep the result if it is the best."""
         self._climb(power.copy(), self.price.copy(), self.everywhere, False, sweeps, tolerance)
 
-    def settle(self, candidates: Floats, price: Floats) -> Floats:
-        """Run the dual method from `price` over [candidate, subcarrier, cell]. Return its prices."""
-        pool, price = np.concatenate([self.power[None], candidates]), price.copy()
-        choice = settle(*self.network, pool, price, PRICE_STEPS)
+    def settle(self, candidates: Floats, price: Floats, steps: int) -> None:
+        """Run the dual method from `price` over candidates [candidate, subcarrier, cell]."""
+        pool = np.concatenate([self.power[None], candidates])
+        price = np.maximum(price, self.lone_price / (16 * self.shape[0]))  # 0 could never grow
+        choice = settle(*self.network, pool, price, steps)
         self.polish(pool[choice, np.arange(self.shape[0])])
-        return price
 
     def plain_candidates(self) -> Floats:
         """Each cell alone, and all together."""

@@ -1,0 +1,116 @@
+"""Upper bounds for two cells. Each also points the search to better allocations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basestations.allocation.central.bound import bound_subcarriers
+from basestations.allocation.central.search import Search
+from basestations.radio.arrays import Floats, Ints
+
+GAP = 1e-4  # stop once the rate is proven to be this near the optimum, relatively
+TOLERANCE = 3e-5  # the part of that gap which branch and bound may leave
+SPLITS = 5000  # boxes split for one pair of users on one subcarrier
+ROUNDING = 1e-11  # added for each subcarrier, relatively: far more than rounding can take
+DUAL_ROUNDS = 3
+COUNT_ROUNDS = 12
+
+
+class Bound(NamedTuple):
+    """A rate that no allocation beats, and the best prices met on the way to it."""
+
+    value: float
+    price: Floats
+
+
+class Counted(NamedTuple):
+    """The dual at some prices, given that k subcarriers have power above a threshold."""
+
+    price: Floats
+    value: Floats  # [k]
+    rank: Ints  # [subcarrier]: the first k go above
+    below: Floats  # [subcarrier, cell]: the best powers on either side
+    above: Floats
+
+
+def prove(search: Search) -> Bound:
+    """Bound the optimum of two cells, and improve the search until it is within GAP, if it can."""
+    bound = Bound(np.inf, search.price)
+    for _ in range(DUAL_ROUNDS):
+        price, rate = search.price, search.rate
+        values, power = _maximise(search, price, _whole_span())
+        value = float(price.sum() + values.sum()) * (1 + ROUNDING * len(values))
+        if value < bound.value:
+            bound, wanted = Bound(value, price), power
+        if not _is_close(search, bound.value):
+            search.settle(np.concatenate([power[None], search.plain_candidates()]), price, 3)
+        if _is_close(search, bound.value):
+            return bound
+        if search.rate == rate:
+            break
+    return bound._replace(value=min(bound.value, _bound_by_counting(search, bound.price, wanted)))
+
+
+def _is_close(search: Search, bound: float) -> bool:
+    return search.rate >= bound * (1 - GAP)
+
+
+def _whole_span() -> Floats:
+    return np.array([[0.0, 1.0], [0.0, 1.0]])
+
+
+def _maximise(search: Search, price: Floats, span: Floats) -> tuple[Floats, Floats]:
+    """A bound on each subcarrier's Lagrangian, and the powers that all but reach it."""
+    power = search.power.copy()
+    tolerance = TOLERANCE * search.rate / len(power)
+    return bound_subcarriers(*search.network, price, span, power, tolerance, SPLITS), power
+
+
+def _bound_by_counting(search: Search, price: Floats, wanted: Floats) -> float:
+    """Narrow the duality gap, which comes from giving a cell a fraction of a subcarrier.
+
+    A whole number k of subcarriers has a cell's power above a threshold. Each k has its own dual
+    with its own best prices, and the largest of those duals bounds the optimum. The threshold goes
+    where the best allocation differs most from the one `wanted` by the Lagrangian.
+    """
+    place = np.unravel_index(np.abs(wanted - search.power).round(9).argmax(), search.shape)
+    cell, threshold = int(place[1]), float(wanted[place] + search.power[place]) / 2
+    duals: list[Counted] = []
+    steps: list[tuple[int, int]] = []
+    for _ in range(COUNT_ROUNDS):
+        duals.append(_count(search, price, cell, threshold))
+        table = np.array([dual.value for dual in duals])
+        count = int(table.min(axis=0).argmax())
+        best = int(table[:, count].argmin())
+        dual, bound = duals[best], float(table[best, count])
+        power = np.where((dual.rank < count)[:, None], dual.above, dual.below)
+        search.polish(power)
+        if _is_close(search, bound):
+            break
+        stride = 0.5 ** steps.count((best, count))  # shorter each time that this step has failed
+        steps.append((best, count))
+        price = _step(search, dual.price, power, stride * (bound - search.rate))
+    return bound
+
+
+def _count(search: Search, price: Floats, cell: int, threshold: float) -> Counted:
+    lower, upper = _whole_span(), _whole_span()
+    lower[cell, 1] = upper[cell, 0] = threshold
+    (low, below), (high, above) = _maximise(search, price, lower), _maximise(search, price, upper)
+    order = np.argsort(low - high, kind="stable")
+    plain = price.sum() + low.sum()
+    rises = np.append(0, (high - low)[order])
+    size = plain + np.abs(rises[np.isfinite(rises)]).sum()
+    value = plain + rises.cumsum() + size * ROUNDING * len(low)
+    return Counted(price, value, np.argsort(order), below, above)
+
+
+def _step(search: Search, price: Floats, power: Floats, fall: float) -> Floats:
+    """Polyak's subgradient step for the dual to fall by `fall`, scaled to each price."""
+    excess = power.sum(axis=0) - 1
+    scale = np.maximum(price, search.lone_price / len(power))
+    steepness = float(scale @ excess**2)
+    if steepness == 0:
+        return price
+    change = np.clip(fall / steepness * excess, -0.75, 1) * scale
+    return np.maximum(price + change, 0)
