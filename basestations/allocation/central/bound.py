@@ -116,6 +116,9 @@ def _branch(
     one: Link, two: Link, best: Point, tolerance: float, splits: int, stack: Floats
 ) -> tuple[float, Point]:
     """Bound one pair of users. Every box ends up in the bound, also when the splits run out."""
+    apart = _lagrangian(one, two, one[5], 0.0) + _lagrangian(one, two, 0.0, two[5])
+    if apart <= best[0] + tolerance:  # no better even without interference
+        return apart, best
     s1, t1 = one[1] * one[5] / (1 + one[1] * one[5]), two[1] * two[5] / (1 + two[1] * two[5])
     g00, g01 = _convex_part(one, two, 0.0, 0.0), _convex_part(one, two, 0.0, t1)
     g10, g11 = _convex_part(one, two, s1, 0.0), _convex_part(one, two, s1, t1)
@@ -147,7 +150,7 @@ def _branch(
             left, right = _convex_part(one, two, s0, t), _convex_part(one, two, s1, t)
             top = _store(stack, top, (s0, s1, t0, t, g00, left, g10, right))
             top = _store(stack, top, (s0, s1, t, t1, left, g01, right, g11))
-    return bound, best
+    return min(bound, apart), best
 
 
 @kernel

@@ -6,7 +6,8 @@ from basestations.allocation.central.problem import Network
 from basestations.allocation.central.proof import GAP, Bound, prove
 from basestations.allocation.central.search import Search
 
-FLIP_ROUNDS = 12
+EXPLORING_ROUNDS = 12
+RANDOM_STARTS = 16
 
 
 def optimise(network: Network) -> tuple[Search, Bound]:
@@ -16,7 +17,7 @@ def optimise(network: Network) -> tuple[Search, Bound]:
         bound = prove(search)
     else:
         bound = _bound_by_pairs(network)
-        _flip_cells(search)
+        _explore(search)
     search.shake(_trials(network), bound.value * (1 - GAP))
     search.polish(search.power, 100, 1e-8)
     return search, bound
@@ -33,10 +34,11 @@ def _trials(network: Network) -> int:
     return min(400, 6400 // (network.subcarriers * network.cells))
 
 
-def _flip_cells(search: Search) -> None:
-    """Switch single cells on and off on every subcarrier, for as long as that helps."""
-    for _ in range(FLIP_ROUNDS):
+def _explore(search: Search) -> None:
+    """Try other sets of active cells on every subcarrier, for as long as that helps."""
+    for _ in range(EXPLORING_ROUNDS):
         rate = search.rate
+        search.settle(search.random_candidates(RANDOM_STARTS), search.price, 12)
         search.settle(search.flipped_candidates(), search.price, 8)
         if search.rate <= rate * (1 + GAP / 10):
             return

@@ -129,4 +129,4 @@ def _read_serving(serving: ArrayLike, cells: int, users: int) -> Ints:
             f"serving must give each of the {cells} stations a user, counting them from 0 or "
             f"from 1, but names {', '.join(f'{number:g}' for number in named)}"
         )
-    return (cell - named[0]).astype(np.int64)
+    return np.asarray(cell - named[0], dtype=np.int64)

@@ -48,7 +48,11 @@ def prove(search: Search) -> Bound:
             return bound
         if search.rate == rate:
             break
-    return bound._replace(value=min(bound.value, _bound_by_counting(search, bound.price, wanted)))
+    value = min(bound.value, _bound_by_counting(search, bound.price, wanted))
+    if not _is_close(search, value):  # on a flat channel many tied subcarriers must move together
+        candidates = [wanted[None], search.plain_candidates(), search.random_candidates(4)]
+        search.settle(np.concatenate(candidates), bound.price, 24)
+    return Bound(value, bound.price)
 
 
 def _is_close(search: Search, bound: float) -> bool:
@@ -112,5 +116,5 @@ def _step(search: Search, price: Floats, power: Floats, fall: float) -> Floats:
     steepness = float(scale @ excess**2)
     if steepness == 0:
         return price
-    change = np.clip(fall / steepness * excess, -0.75, 1) * scale
+    change: Floats = np.clip(fall / steepness * excess, -0.75, 1) * scale
     return np.maximum(price + change, 0)

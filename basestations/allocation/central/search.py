@@ -18,6 +18,7 @@ class Search:
         self.network = network
         self.shape = subcarriers, cells = network.subcarriers, network.cells
         self.everywhere = np.ones(self.shape, dtype=np.bool_)
+        self.random = np.random.default_rng(0)  # fixed, so that the answer is repeatable
         self.rate = 0.0
         self.power = np.zeros(self.shape)
         self.user = np.zeros(self.shape, dtype=np.int64)
@@ -75,21 +76,24 @@ class Search:
         flipped = np.where(self.power > 0, 0.0, 1 / subcarriers)
         return np.where(np.eye(cells, dtype=np.bool_)[:, None], flipped, self.power)
 
+    def random_candidates(self, count: int) -> Floats:
+        """Random sets of cells at random powers."""
+        return self._draw((count, *self.shape))
+
+    def _draw(self, size: tuple[int, ...]) -> Floats:
+        active = self.random.random(size) < 0.6
+        return active * 10 ** (-3 * self.random.random(size) ** 3) * min(1, 2 / self.shape[0])
+
     def shake(self, trials: int, enough: float) -> None:
         """Redraw a few subcarriers at a time and climb again, until the rate is `enough`.
 
         With few subcarriers the optimum need not maximise the Lagrangian at any prices.
         """
         subcarriers, cells = self.shape
-        random = np.random.default_rng(0)
-        size = (trials, 3, cells)
-        levels = 10 ** (-3 * random.random(size) ** 3) * (random.random(size) < 0.6)
-        levels *= min(1, 2 / subcarriers)
-        places = random.integers(subcarriers, size=size[:2])
         for trial in range(trials):
             if self.rate >= enough:
                 return
-            count = 1 + trial % 3
+            places = self.random.integers(subcarriers, size=1 + trial % 3)
             power = self.power.copy()
-            power[places[trial, :count]] = levels[trial, :count]
+            power[places] = self._draw((len(places), cells))
             self.polish(power, 15, 1e-5)
