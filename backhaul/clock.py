@@ -1,0 +1,42 @@
+"""Simulated time: whole nanoseconds, with a fixed order for events at the same instant."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import simpy
+from simpy.events import EventPriority
+
+SECOND = 1_000_000_000
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+class Phase(IntEnum):
+    """What comes first at one instant. Nodes add their index, so BS1 goes before BS2."""
+
+    ARRIVE = 10
+    TIMER = 20
+    DECIDE = 1_000
+    ACT = 1_000_000
+
+
+class Clock(simpy.Environment):
+    """A SimPy environment whose events name their place among ties."""
+
+    @property
+    def now_ns(self) -> int:
+        return int(self._now)
+
+    def fire(self, event: simpy.Event, phase: int, delay_ns: int = 0) -> simpy.Event:
+        # Event.succeed and Timeout do just this, but allow no priority.
+        event._ok, event._value = True, None
+        self.schedule(event, EventPriority(phase), delay_ns)
+        return event
+
+    def after(self, delay_ns: int, phase: int) -> simpy.Event:
+        return self.fire(simpy.Event(self), phase, delay_ns)
+
+    def call(self, delay_ns: int, phase: int, action: Callable[[], None]) -> None:
+        self.after(delay_ns, phase).callbacks.append(lambda _: action())

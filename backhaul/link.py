@@ -1,0 +1,88 @@
+"""One direction of one link: a queue, a transmitter, a delay and the faults on the way."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from backhaul.clock import SECOND
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Gilbert–Elliott loss: the chance per message to enter and to leave the bad state."""
+
+    enter: float
+    leave: float
+    loss: float = 1.0
+
+
+@dataclass(frozen=True)
+class LinkSpec:
+    latency_ns: int = 0
+    jitter_ns: int = 0
+    bit_rate: float = math.inf
+    queue: int = 1000
+    loss: float = 0.0
+    burst: Burst | None = None
+    duplication: float = 0.0
+    outages_ns: tuple[tuple[int, float], ...] = ()  # [start, end); the end may be infinite
+
+    @property
+    def random(self) -> bool:
+        return bool(self.jitter_ns or self.loss or self.burst or self.duplication)
+
+    def sending_ns(self, size: int) -> int:
+        return math.ceil(8 * size * SECOND / self.bit_rate)
+
+    def down_during(self, first_ns: int, last_ns: int) -> bool:
+        return any(start <= last_ns and first_ns < end for start, end in self.outages_ns)
+
+
+class Link:
+    """Decides each message's fate as it enters, so the link needs no process of its own."""
+
+    def __init__(self, spec: LinkSpec, rng: np.random.Generator) -> None:
+        self.spec = spec
+        self._rng = rng
+        self._departures: deque[int] = deque()
+        burst = spec.burst
+        # Start in the stationary state, so that short runs see the mean loss too.
+        self._bad = burst is not None and rng.random() * (burst.enter + burst.leave) < burst.enter
+
+    def carry(self, now_ns: int, size: int) -> tuple[list[int], str]:
+        """When each copy of a message arrives, and why none does, if so."""
+        spec = self.spec
+        departure = now_ns
+        if spec.bit_rate < math.inf:
+            ahead = self.backlog(now_ns)
+            if len(ahead) > spec.queue:
+                return [], "queue full"
+            departure = (ahead[-1] if ahead else now_ns) + spec.sending_ns(size)
+            ahead.append(departure)
+        arrivals = [departure + spec.latency_ns]
+        if spec.random:
+            if self._loses():
+                return [], "lost"
+            copies = 2 if self._rng.random() < spec.duplication else 1
+            jitters = self._rng.integers(spec.jitter_ns, size=copies, endpoint=True)
+            arrivals = [arrivals[0] + int(jitter) for jitter in jitters]
+        if spec.outages_ns:
+            arrivals = [time for time in arrivals if not spec.down_during(now_ns, time)]
+        return arrivals, "" if arrivals else "outage"
+
+    def backlog(self, now_ns: int) -> deque[int]:
+        """When each message that is waiting or being sent will have left."""
+        while self._departures and self._departures[0] <= now_ns:
+            self._departures.popleft()
+        return self._departures
+
+    def _loses(self) -> bool:
+        burst, loss = self.spec.burst, self.spec.loss
+        if burst is not None:
+            if self._rng.random() < (burst.leave if self._bad else burst.enter):
+                self._bad = not self._bad
+            if self._bad:
+                loss = burst.loss
+        return self._rng.random() < loss

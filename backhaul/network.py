@@ -1,0 +1,125 @@
+"""Moves packets hop by hop, and counts what was put on the backhaul."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from backhaul.clock import Clock, Phase
+from backhaul.link import Link
+from backhaul.topology import Topology
+
+HEADER_BYTES = 8  # source and target 3, kind 1, sequence number 4
+
+
+class Payload(Protocol):
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def fingerprint(self, now_ns: int) -> Hashable:
+        """Equal for two payloads only if they would steer their receiver alike."""
+
+
+class Packet(NamedTuple):
+    source: str
+    target: str
+    sequence: int
+    payload: Payload | None  # None in an acknowledgement
+
+    @property
+    def size(self) -> int:
+        return HEADER_BYTES + (self.payload.size if self.payload else 0)
+
+    def fingerprint(self, now_ns: int) -> Hashable:
+        return self.source, self.target, self.payload.fingerprint(now_ns) if self.payload else None
+
+
+@dataclass
+class Transit:
+    """What became of one packet."""
+
+    source: str
+    target: str
+    kind: str
+    sequence: int
+    size: int
+    sent_ns: int
+    delivered_ns: int | None = None
+    fate: str = "in flight"
+
+
+class Network:
+    def __init__(
+        self, clock: Clock, topology: Topology, seed: np.random.SeedSequence, trace: bool = False
+    ) -> None:
+        self.clock = clock
+        self.topology = topology
+        self.messages = 0
+        self.bytes = 0
+        self.trace: list[Transit] | None = [] if trace else None
+        self.receivers: dict[str, Callable[[Packet], None]] = {}
+        self._links = {
+            ends: Link(spec, _link_stream(seed, ends)) for ends, spec in topology.links.items()
+        }
+        self._in_flight: dict[int, tuple[int, str, Packet]] = {}
+        self._hops = 0
+
+    def send(self, packet: Packet) -> None:
+        size = packet.size
+        self.messages += 1
+        self.bytes += size
+        transit = None
+        if self.trace is not None:
+            kind = packet.payload.kind if packet.payload else "ack"
+            source, target, sequence, _ = packet
+            transit = Transit(source, target, kind, sequence, size, self.clock.now_ns)
+            self.trace.append(transit)
+        self._forward(packet.source, packet, size, transit)
+
+    @property
+    def predictable(self) -> bool:
+        """Whether, from now on, the same state must lead to the same future."""
+        random = any(spec.random for spec in self.topology.links.values())
+        return not random and self.clock.now_ns >= self.topology.last_change_ns
+
+    def fingerprint(self) -> Hashable:
+        """All that is queued or under way, with times counted from now."""
+        now = self.clock.now_ns
+        queued = [tuple(time - now for time in link.backlog(now)) for link in self._links.values()]
+        under_way = [
+            (arrival - now, node, packet.fingerprint(now))
+            for arrival, node, packet in self._in_flight.values()
+        ]
+        return tuple(queued), tuple(under_way)
+
+    def _forward(self, node: str, packet: Packet, size: int, transit: Transit | None) -> None:
+        now = self.clock.now_ns
+        route = self.topology.route(node, packet.target, now)
+        arrivals, fate = self._links[node, route[1]].carry(now, size) if route else ([], "no route")
+        for arrival in arrivals:
+            self._hops += 1
+            self._in_flight[self._hops] = arrival, route[1], packet
+            arrive = partial(self._arrive, self._hops, size, transit)
+            self.clock.call(arrival - now, Phase.ARRIVE, arrive)
+        if fate and transit and transit.delivered_ns is None:
+            transit.fate = fate
+
+    def _arrive(self, hop: int, size: int, transit: Transit | None) -> None:
+        now, node, packet = self._in_flight.pop(hop)
+        if node != packet.target:
+            self._forward(node, packet, size, transit)
+            return
+        if transit and transit.delivered_ns is None:
+            transit.delivered_ns, transit.fate = now, "delivered"
+        self.receivers[node](packet)
+
+
+def _link_stream(seed: np.random.SeedSequence, ends: tuple[str, str]) -> np.random.Generator:
+    """Keyed by name, so that adding a link leaves the faults of the others as they were."""
+    key = (*seed.spawn_key, *"\0".join(ends).encode())
+    return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=key))

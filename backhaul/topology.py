@@ -1,0 +1,48 @@
+"""Which links there are, and the quickest way over those that are up."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from itertools import pairwise
+
+import networkx as nx
+
+from backhaul.link import LinkSpec
+
+
+class Topology:
+    """A directed networkx graph of links. Every node forwards, and knows of an outage at once."""
+
+    def __init__(self, links: Mapping[tuple[str, str], LinkSpec]) -> None:
+        self.links = dict(links)
+        self._graph: nx.DiGraph[str] = nx.DiGraph()
+        for (source, target), spec in sorted(self.links.items()):
+            # One nanosecond a hop, so that of two equally quick routes the shorter wins.
+            self._graph.add_edge(source, target, cost=spec.latency_ns + 1)
+        self._changes = sorted(
+            {time for spec in links.values() for outage in spec.outages_ns for time in outage}
+        )
+        self._routes: dict[tuple[str, str, int], list[str]] = {}
+
+    @property
+    def last_change_ns(self) -> int:
+        """When a link goes down or comes up for the last time."""
+        return int(max((time for time in self._changes if time < float("inf")), default=0))
+
+    def route(self, source: str, target: str, now_ns: int = -1) -> list[str]:
+        """The nodes on the way, ends included; none if cut off. Before time 0 all links are up."""
+        key = source, target, bisect_right(self._changes, now_ns)
+        if key not in self._routes:
+            up = nx.subgraph_view(
+                self._graph,
+                filter_edge=lambda *ends: not self.links[ends].down_during(now_ns, now_ns),
+            )
+            try:
+                self._routes[key] = nx.shortest_path(up, source, target, weight="cost")
+            except (nx.NetworkXNoPath, nx.NodeNotFound):
+                self._routes[key] = []
+        return self._routes[key]
+
+    def longest_delay_ns(self, source: str, target: str, size: int) -> int:
+        """The longest that a message takes on the usual route, with empty queues."""
+        hops = [self.links[ends] for ends in pairwise(self.route(source, target))]
+        return sum(hop.latency_ns + hop.jitter_ns + hop.sending_ns(size) for hop in hops)
