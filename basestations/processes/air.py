@@ -1,0 +1,139 @@
+"""The air keeps the score, from the true channel and the powers that are really sent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from basestations.protocol.knowledge import Allocation, Limit, Measurement, Site
+from basestations.radio.arrays import Floats
+from basestations.radio.channel import Channel
+from basestations.radio.rates import IDLE
+
+
+class Score(NamedTuple):
+    """One entry a cell. Leakage is that of the worst neighbour into the cell's active users."""
+
+    rate: Floats
+    leakage: Floats
+    limit: Floats
+    ratio: Floats  # of leakage to limit
+
+
+@dataclass
+class Tally:
+    """Scores summed over time, one entry a cell."""
+
+    rate: Floats
+    broken_ns: Floats  # how long the limit was broken
+    broken_ratio: Floats  # summed over that time
+    worst_ratio: Floats
+    duration_ns: int = 0
+
+    def add(self, score: Score, duration_ns: int, slack: float) -> None:
+        self.duration_ns += duration_ns
+        self.rate += score.rate * duration_ns
+        np.maximum(self.worst_ratio, score.ratio, out=self.worst_ratio)
+        broken = score.ratio > 1 + slack
+        self.broken_ns += broken * duration_ns
+        self.broken_ratio += np.where(broken, score.ratio, 0) * duration_ns
+
+
+class Air:
+    """Time moves only when someone measures or transmits, so the air needs no process."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        sites: Sequence[Site],
+        protects: str | None,
+        warmup_ns: int = 0,
+        trace: bool = False,
+    ) -> None:
+        sites = sorted(sites, key=lambda site: site.index)
+        cells, subcarriers = len(sites), sites[0].subcarriers
+        self.user = np.full((cells, subcarriers), IDLE)
+        self.power = np.zeros((cells, subcarriers))
+        self.tally = Tally(*np.zeros((4, cells)))
+        self.changed_ns = 0
+        self.changes = 0
+        #: With a trace: each cell's rate, from each time at which it changed.
+        self.timeline: list[tuple[int, Floats]] | None = [] if trace else None
+        self._protects = protects
+        self._warmup_ns = warmup_ns
+        self._noise = sites[0].noise
+        # A station stays put when a change is within the tolerance, which may cost as much.
+        self._slack = 4 * sites[0].rules.tolerance + 1e-9
+        self._weights = np.concatenate([site.weights for site in sites])
+        self._limit = np.full((cells, subcarriers), np.inf)
+        self._is_neighbour = np.array(
+            [[j in site.neighbours for site in sites] for j in range(cells)]
+        )
+        self._is_other = 1 - np.eye(cells)
+        self._cell_slices = channel.cell_slices
+        self._first_user = np.array([[cell.start] for cell in self._cell_slices])
+        self._slot_ns = channel.slot_ns
+        self._slots = channel.gains()
+        self._gain = next(self._slots)
+        self._slot = 0
+        self._now_ns = 0
+        self._score: Score | None = None
+
+    def measure(self, now_ns: int, station: int) -> Measurement:
+        self.advance(now_ns)
+        self._enter_slot()
+        # A copy, since a view would keep the whole channel within the station's reach.
+        gain_from = self._gain[:, self._cell_slices[station]].copy()
+        others = self.power * self._is_other[station, :, None]
+        interference = np.einsum("skn,sn->kn", gain_from, others) + self._noise
+        return Measurement(gain_from[station], gain_from, interference)
+
+    def transmit(self, now_ns: int, station: int, allocation: Allocation, limit: Limit) -> None:
+        self.advance(now_ns)
+        user, power = allocation
+        if (self.power[station] != power).any() or (self.user[station] != user).any():
+            self.user[station], self.power[station] = user, power
+            self.changed_ns = now_ns
+            self.changes += 1
+        if self._protects:
+            self._limit[station] = limit
+        self._score = None
+
+    def advance(self, now_ns: int) -> None:
+        """Score the time up to `now_ns`, slot by slot."""
+        while self._now_ns < now_ns:
+            self._enter_slot()
+            end = min(now_ns, (self._slot + 1) * self._slot_ns) if self._slot_ns else now_ns
+            if end > self._warmup_ns:
+                self.tally.add(self.score(), end - max(self._now_ns, self._warmup_ns), self._slack)
+            if self.timeline is not None:
+                self.timeline.append((self._now_ns, self.score().rate))
+            self._now_ns = end
+
+    def score(self) -> Score:
+        if self._score is None:
+            self._score = self._compute_score()
+        return self._score
+
+    def _enter_slot(self) -> None:
+        if self._slot_ns and self._now_ns // self._slot_ns > self._slot:
+            self._gain, self._score = next(self._slots), None
+            self._slot += 1
+
+    def _compute_score(self) -> Score:
+        cell, subcarrier = np.arange(len(self.user)), np.arange(self.user.shape[1])
+        active = self.user != IDLE
+        served = self._first_user + self.user * active
+        received = self._gain[:, served, subcarrier] * self.power[:, None] * active
+        interference = np.einsum("smn,sm->mn", received, self._is_other) + self._noise
+        bits = np.log1p(received[cell, cell] / interference) / np.log(2)
+        rate = (self._weights[served] * bits).mean(axis=1)
+        leakage = received * self._is_neighbour[..., None]
+        if self._protects != "peak":
+            leakage = leakage.mean(axis=2, keepdims=True)
+        leakage = leakage.max(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.where(leakage > 0, leakage / self._limit[:, : leakage.shape[1]], 0)
+        worst = cell, np.where(ratio.any(axis=1), ratio.argmax(axis=1), leakage.argmax(axis=1))
+        return Score(rate, leakage[worst], self._limit[worst], ratio[worst])

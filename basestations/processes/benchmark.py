@@ -1,0 +1,62 @@
+"""The controller as a benchmark: the optimum of the true channel, beside any run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from backhaul.link import LinkSpec
+from backhaul.topology import Topology
+from basestations.processes.simulation import Setup, run
+from basestations.protocol.control import CentralSolver
+from basestations.protocol.knowledge import Rules
+from basestations.protocol.schemes.optimal import Optimal
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    sum_rate: float
+    upper_bound: float
+    messages: int = 0
+    bytes: int = 0
+
+
+def benchmark(setup: Setup, solve: CentralSolver) -> Benchmark:
+    slot_ns = setup.channel.slot_ns
+    return _collect(setup, solve) if slot_ns is None else _genie(setup, solve, slot_ns)
+
+
+def _collect(setup: Setup, solve: CentralSolver) -> Benchmark:
+    """Run the controller by messages on its own copy of the backhaul, so that it disturbs nothing.
+
+    The copy has no faults and the reports are exact: a bound for other gains would be no bound.
+    """
+    links = {ends: LinkSpec(spec.latency_ns) for ends, spec in setup.topology.links.items()}
+    twin = replace(
+        setup,
+        scheme=Optimal,
+        sites=[replace(site, rules=Rules()) for site in setup.sites],
+        topology=Topology(links),
+        horizon_ns=2**63,
+    )
+    outcome = run(twin, solve)
+    assert outcome.controller and outcome.controller.solution
+    best, network = outcome.controller.solution, outcome.network
+    return Benchmark(best.rate, best.upper_bound, network.messages, network.bytes)
+
+
+def _genie(setup: Setup, solve: CentralSolver, slot_ns: int) -> Benchmark:
+    """Solve every slot's true channel at once, and average over the time that the run scores."""
+    sites = sorted(setup.sites, key=lambda site: site.index)
+    serving = np.repeat(range(len(sites)), setup.channel.users)
+    power = np.array([site.power for site in sites])
+    weights = np.concatenate([site.weights for site in sites])
+    rate = bound = 0.0
+    starts = range(0, setup.horizon_ns, slot_ns)
+    for start, gain in zip(starts, setup.channel.gains(), strict=False):
+        scored_ns = min(start + slot_ns, setup.horizon_ns) - max(start, setup.warmup_ns)
+        if scored_ns > 0:
+            best = solve(gain, serving, sites[0].noise, power, weights)
+            share = scored_ns / (setup.horizon_ns - setup.warmup_ns)
+            rate += share * best.rate
+            bound += share * best.upper_bound
+    return Benchmark(rate, bound)

@@ -1,0 +1,110 @@
+"""The SimPy process round a protocol core: it waits, measures, computes, and then acts."""
+
+from collections.abc import Callable, Hashable
+from typing import cast
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from backhaul.clock import Phase
+from backhaul.network import Network, Payload
+from backhaul.ports import NewestPort, ReliablePort
+from basestations.processes.air import Air
+from basestations.protocol.core import Core, Step
+from basestations.protocol.knowledge import Measurement, node_name
+from basestations.protocol.messages import Message
+from basestations.protocol.station import Station
+
+
+class Node:
+    """A node with no radio, as the controller is."""
+
+    def __init__(
+        self, core: Core, network: Network, notify: Callable[["Node", Step | None], None]
+    ) -> None:
+        """`notify` is called with each step taken, and with None when only news came in."""
+        self.core = core
+        self._clock = network.clock
+        self._notify = notify
+        port = NewestPort if core.rules.schedule == "periodic" else ReliablePort
+        self._port = port(network, node_name(core.index), self._deliver)
+        self._inbox: list[Message] = []
+        self._bell: simpy.Event | None = None
+        self._alarm_ns: int | None = None
+        self._computing: tuple[int, Step] | None = None
+        self._clock.process(self._run())
+
+    def fingerprint(self) -> Hashable:
+        now = self._clock.now_ns
+        computing = None
+        if self._computing is not None:
+            since, step = self._computing
+            computing = now - since, tuple(m.fingerprint(now) for m in step.messages.values())
+        inbox = tuple(message.fingerprint(now) for message in self._inbox)
+        return self.core.fingerprint(now), self._port.fingerprint(), inbox, computing
+
+    def _run(self) -> ProcessGenerator:
+        clock, core = self._clock, self.core
+        due = core.due_ns(0)
+        while True:
+            yield self._sleep(due)
+            now = clock.now_ns
+            for message in self._inbox:
+                core.receive(now, message)
+            self._inbox.clear()
+            due, step = core.due_ns(now), None
+            if due == now:
+                step = core.act(now, self._measure())
+                self._computing = now, step
+                yield clock.after(core.rules.compute_ns, Phase.ACT + core.index)
+                self._computing = None
+                self._carry_out(step)
+                due = core.due_ns(clock.now_ns)
+            self._notify(self, step)
+
+    def _measure(self) -> Measurement | None:
+        return None
+
+    def _carry_out(self, step: Step) -> None:
+        for target, message in step.messages.items():
+            self._port.send(node_name(target), message)
+
+    # Messages go to a plain list and only ring a bell, so one that ties with a timer is kept.
+
+    def _sleep(self, until_ns: int | None) -> simpy.Event:
+        now = self._clock.now_ns
+        bell = self._bell = self._clock.event()
+        if self._inbox or until_ns == now:
+            self._ring()
+        elif until_ns is not None and until_ns != self._alarm_ns:
+            self._alarm_ns = until_ns
+            self._clock.call(until_ns - now, Phase.TIMER, self._ring)
+        return bell
+
+    def _deliver(self, payload: Payload) -> None:
+        self._inbox.append(cast(Message, payload))
+        self._ring()
+
+    def _ring(self) -> None:
+        if self._bell is not None:
+            self._clock.fire(self._bell, Phase.DECIDE + self.core.index)
+            self._bell = None
+
+
+class StationNode(Node):
+    core: Station
+
+    def __init__(
+        self, core: Station, network: Network, notify: Callable[[Node, Step | None], None], air: Air
+    ) -> None:
+        super().__init__(core, network, notify)
+        self._air = air
+
+    def _measure(self) -> Measurement:
+        return self._air.measure(self._clock.now_ns, self.core.index)
+
+    def _carry_out(self, step: Step) -> None:
+        if step.allocation is not None:
+            limit = self.core.scheme.limit
+            self._air.transmit(self._clock.now_ns, self.core.index, step.allocation, limit)
+        super()._carry_out(step)

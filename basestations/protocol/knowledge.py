@@ -1,0 +1,72 @@
+"""All that a station knows without a message: its settings and its own users' measurements."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from basestations.radio.arrays import Floats, Ints
+from basestations.radio.rates import IDLE
+
+Schedule = Literal["turns", "simultaneous", "periodic"]
+Start = Literal["silent", "full", "half"]
+Limit = float | Floats  # watts: one for the band, or one a subcarrier
+
+CONTROLLER = -1
+
+
+def node_name(index: int) -> str:
+    return "controller" if index == CONTROLLER else f"BS{index + 1}"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings that all nodes share."""
+
+    schedule: Schedule = "turns"
+    start: Start = "silent"
+    compute_ns: int = 0
+    tolerance: float = 1e-6
+    update_probability: float = 1.0
+    fallback_after_ns: int | None = None
+    report_bits: int | None = None
+    slot_ns: int | None = None  # None on a still channel
+
+    @property
+    def moving(self) -> bool:
+        return self.slot_ns is not None
+
+
+@dataclass(frozen=True)
+class Site:
+    """One station's own settings."""
+
+    index: int
+    power: float
+    limit: Limit
+    weights: Floats
+    noise: float
+    subcarriers: int
+    band: slice  # its share of the subcarriers under frequency reuse
+    neighbours: tuple[int, ...]  # the stations it cooperates with
+    rules: Rules = field(default_factory=Rules)
+    turn: int = 0  # under `turns`, stations with a lower number go first
+
+
+class Measurement(NamedTuple):
+    """What a station's users measure, each array ending in [user, subcarrier]."""
+
+    gain: Floats  # from their own station
+    gain_from: Floats  # [station, ...]: from every station, their own too
+    interference: Floats  # from all other stations, plus noise
+
+
+class Allocation(NamedTuple):
+    """Who is served on each subcarrier (-1: nobody), and with how many watts."""
+
+    user: Ints
+    power: Floats
+
+
+def silence(subcarriers: int) -> Allocation:
+    return Allocation(np.full(subcarriers, IDLE), np.zeros(subcarriers))

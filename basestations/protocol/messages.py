@@ -1,0 +1,101 @@
+"""What goes over the backhaul, and how many bytes it takes."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from basestations.radio.arrays import Floats
+
+MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
+RANGE_BYTES = 16  # a quantised array's least and greatest value
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a scheme tells one neighbour.
+
+    `values` holds arrays of finite numbers, none negative, which `protocol.report_bits`
+    quantises. `exact` holds numbers or arrays that are sent as they are.
+    """
+
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    exact: Mapping[str, Any] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.values or self.exact)
+
+    def size(self, bits: int | None) -> int:
+        size = sum(np.asarray(value).nbytes for value in self.exact.values())
+        for array in self.values.values():
+            size += (
+                8 * array.size if bits is None else RANGE_BYTES + math.ceil(array.size * bits / 8)
+            )
+        return size
+
+    def as_sent(self, bits: int | None) -> "Report":
+        """A quantised copy, which the sender cannot change while it is under way."""
+        return Report(
+            {name: quantise(array, bits) for name, array in self.values.items()},
+            {
+                name: value.copy() if isinstance(value, np.ndarray) else value
+                for name, value in self.exact.items()
+            },
+        )
+
+    def fingerprint(self) -> Hashable:
+        entries = *self.values.items(), *self.exact.items()
+        return tuple((name, np.asarray(value).tobytes()) for name, value in entries)
+
+    def close_to(self, other: "Report", tolerance: float) -> bool:
+        return all(
+            ours.keys() == theirs.keys()
+            and all(close(ours[name], theirs[name], tolerance) for name in ours)
+            for ours, theirs in ((self.values, other.values), (self.exact, other.exact))
+        )
+
+
+class Message(NamedTuple):
+    kind: str
+    sender: int
+    report: Report
+    size: int
+    measured_ns: int  # when the oldest measurement behind the report was taken
+    wave: int = 0  # see `termination`
+    last_change: int = 0
+
+    def fingerprint(self, now_ns: int) -> Hashable:
+        return self.sender, self.measured_ns - now_ns, self.report.fingerprint()
+
+
+def message_size(report: Report, bits: int | None) -> int:
+    return MESSAGE_HEADER_BYTES + report.size(bits)
+
+
+def quantise(values: Floats, bits: int | None) -> Floats:
+    """Round to the nearest of 2^bits − 1 levels, evenly spaced in dB; one code is kept for zero.
+
+    The levels are the middles of equal steps from the least to the greatest positive value, so
+    the error is at most half a step.
+    """
+    result = np.array(values, dtype=float)
+    if bits is None or not (positive := result > 0).any():
+        return result
+    level, steps = np.log(result[positive]), 2**bits - 1
+    step = np.ptp(level) / steps
+    if step > 0:
+        code = np.minimum(np.floor((level - level.min()) / step), steps - 1)
+        result[positive] = np.exp(level.min() + (code + 0.5) * step)
+    return result
+
+
+def close(first: Any, second: Any, tolerance: float) -> bool:
+    """Whether every entry agrees to the relative tolerance. Only zero is close to zero."""
+    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    if first.shape != second.shape:
+        return False
+    differ = first != second
+    first, second = first[differ], second[differ]
+    return bool((abs(first - second) <= tolerance * np.minimum(abs(first), abs(second))).all())

@@ -1,0 +1,50 @@
+"""What a scheme is: a station's rule for its allocation and for what it tells its neighbours."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from basestations.protocol.knowledge import Allocation, Limit, Measurement, Rules, Site
+from basestations.protocol.messages import Report
+
+
+class Scheme:
+    """One station's part in a scheme. The schedule, delivery and termination are done for it.
+
+    Each update calls `decide`, then `report` once for each neighbour. Given the same arguments
+    they must give the same answers, unless the scheme says that it is `busy`.
+    """
+
+    source: ClassVar[str] = "your own"
+    #: False if it needs nothing from its neighbours, and so never falls back.
+    cooperates: ClassVar[bool] = True
+    #: How the air holds leakage against `limit`: averaged over the band, or on each subcarrier.
+    protects: ClassVar[Literal["average", "peak"] | None] = None
+    #: True if the controller decides, and the stations only carry out its assignments.
+    controlled: ClassVar[bool] = False
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        #: The limit that the station announces at present.
+        self.limit: Limit = site.limit
+        #: Set by `decide` if the scheme's own memory moved on, so that it is not yet done even
+        #: though its allocation and reports may stand still.
+        self.busy = False
+
+    def decide(
+        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
+    ) -> Allocation:
+        """The next allocation, given the newest report of each neighbour heard from so far."""
+        raise NotImplementedError
+
+    def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
+        """What to tell a neighbour as `allocation` goes on the air."""
+        return Report()
+
+    def details(self) -> dict[str, Any]:
+        """Anything else for the result's `details`, fit for JSON."""
+        return {}
+
+    @classmethod
+    def refusal(cls, rules: Rules, cells: int) -> str | None:
+        """Why the scheme cannot run under these settings and what to change, if so."""
+        return None

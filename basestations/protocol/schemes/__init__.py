@@ -1,0 +1,27 @@
+"""The schemes, one module each, and the table that finds them by name."""
+
+from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes.average import Average
+from basestations.protocol.schemes.half import Half
+from basestations.protocol.schemes.none import NoProtection
+from basestations.protocol.schemes.optimal import Optimal
+from basestations.protocol.schemes.peak import Peak
+
+SCHEMES: dict[str, type[Scheme]] = {
+    "none": NoProtection,
+    "half": Half,
+    "average": Average,
+    "peak": Peak,
+    "optimal": Optimal,
+}
+ALIASES = {"jsp": "average", "isp": "peak"}
+_BUILT_IN = {*SCHEMES, *ALIASES}
+
+
+def register_scheme(name: str, scheme: type[Scheme]) -> None:
+    """Make `protocol.scheme = name` run your own subclass of `Scheme`."""
+    if name in _BUILT_IN:
+        raise ValueError(f"name: {name!r} is a built-in scheme; choose another name")
+    if not (isinstance(scheme, type) and issubclass(scheme, Scheme)):
+        raise TypeError("scheme: give a subclass of Scheme, not an instance or a function")
+    SCHEMES[name] = scheme

@@ -1,0 +1,23 @@
+"""No protection: each station water-fills the whole band against what its users measure."""
+
+from collections.abc import Mapping
+
+from basestations.allocation.local import water_fill
+from basestations.protocol.knowledge import Allocation, Measurement, Site
+from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Scheme
+
+
+def fill_whole_band(site: Site, seen: Measurement) -> Allocation:
+    best = water_fill(seen.gain, seen.interference, site.power, site.weights)
+    return Allocation(best.user, best.power)
+
+
+class NoProtection(Scheme):
+    source = "paper"
+    cooperates = False
+
+    def decide(
+        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
+    ) -> Allocation:
+        return fill_whole_band(self.site, seen)

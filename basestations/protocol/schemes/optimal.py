@@ -1,0 +1,43 @@
+"""A station under the controller: it reports all its users' gains and does as it is told."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from basestations.protocol.knowledge import CONTROLLER, Allocation, Measurement, Rules
+from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes.none import fill_whole_band
+from basestations.radio.rates import IDLE
+
+
+class Optimal(Scheme):
+    source = "paper"
+    controlled = True
+
+    def decide(
+        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
+    ) -> Allocation:
+        rules = self.site.rules
+        schedules_itself = rules.moving and rules.schedule == "periodic"
+        if CONTROLLER not in reports:
+            return fill_whole_band(self.site, seen) if schedules_itself else current
+        user, power = (reports[CONTROLLER].exact[name] for name in ("user", "power"))
+        if schedules_itself:
+            # The powers are the controller's, but who is served is a local matter.
+            rate = self.site.weights[:, None] * np.log1p(power * seen.gain / seen.interference)
+            user = np.where(power > 0, rate.argmax(axis=0), IDLE)
+        return Allocation(user.astype(np.int64), power)
+
+    def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
+        site = self.site
+        return Report(
+            {f"gain_from_{station}": gain for station, gain in enumerate(seen.gain_from)},
+            {"power": site.power, "noise": site.noise, "weights": site.weights},
+        )
+
+    @classmethod
+    def refusal(cls, rules: Rules, cells: int) -> str | None:
+        if rules.update_probability < 1:
+            return "always obeys the controller; set protocol.update_probability = 1"
+        return None

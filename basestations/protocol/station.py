@@ -1,0 +1,107 @@
+"""What a station's core holds, whoever it talks to: its scheme, its allocation and its fallback."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from basestations.protocol.core import Core, Step, Timer
+from basestations.protocol.knowledge import Allocation, Measurement, silence
+from basestations.protocol.messages import Message
+from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes.half import fill_own_band
+from basestations.protocol.schemes.none import fill_whole_band
+from basestations.radio.rates import IDLE
+
+# Powers keep 32 of a float's 52 fraction bits, rounded down. The states are then few enough for
+# a cycle to repeat exactly, not just ever more nearly.
+_POWER_BITS = np.int64(-1 << 20)
+
+
+class Station(Core):
+    def __init__(self, scheme: Scheme, timer: Timer, peers: Iterable[int]) -> None:
+        super().__init__(scheme.site.index, scheme.site.rules, timer)
+        self.scheme = scheme
+        self.allocation = silence(scheme.site.subcarriers)
+        self._heard_ns = dict.fromkeys(peers, 0)
+        self._fallen_back = False
+
+    def start(self, seen: Measurement) -> Allocation:
+        """What is on the air before the first update, given a measurement of the silent air."""
+        if self.rules.start != "silent":
+            fill = fill_whole_band if self.rules.start == "full" else fill_own_band
+            self.allocation = self._transmittable(fill(self.scheme.site, seen), seen)
+        return self.allocation
+
+    def receive(self, now_ns: int, message: Message) -> None:
+        super().receive(now_ns, message)
+        self._heard_ns[message.sender] = now_ns
+
+    def due_ns(self, now_ns: int) -> int | None:
+        due = super().due_ns(now_ns)
+        if due is None and not self._fallen_back and (deadline := self._patience_ns()) is not None:
+            return max(now_ns, deadline)
+        return due
+
+    def act(self, now_ns: int, seen: Measurement | None) -> Step:
+        assert seen is not None
+        if self.rules.schedule == "periodic":
+            deadline = self._patience_ns()
+            self._fallen_back = deadline is not None and now_ns >= deadline
+        elif not self._has_turn():
+            self._fallen_back = True
+            return self._fall_back(seen)
+        else:
+            self._fallen_back = False
+        return self._update(now_ns, seen)
+
+    def fingerprint(self, now_ns: int) -> Hashable:
+        silences = tuple(now_ns - heard for heard in self._heard_ns.values())
+        allocation = tuple(array.tobytes() for array in self.allocation)
+        return super().fingerprint(now_ns), silences, allocation, self._fallen_back
+
+    def _update(self, now_ns: int, seen: Measurement) -> Step:
+        raise NotImplementedError
+
+    def _awaited(self) -> Iterable[int]:
+        """The peers whose silence holds the station up."""
+        return self._heard_ns
+
+    def _patience_ns(self) -> int | None:
+        """When the station gives up on a silent peer, if it ever does."""
+        wait = self.rules.fallback_after_ns
+        if wait is None or not self.scheme.cooperates or self.converged:
+            return None
+        return min((self._heard_ns[peer] + wait for peer in self._awaited()), default=None)
+
+    def _fall_back(self, seen: Measurement) -> Step:
+        self.allocation = self._transmittable(fill_own_band(self.scheme.site, seen), seen)
+        return Step(self.allocation, is_update=False)
+
+    def _decide(self, now_ns: int, seen: Measurement, senders: Iterable[int]) -> Step:
+        """What the scheme would put on the air, given the newest reports of `senders`."""
+        if self._fallen_back:
+            return Step(self._transmittable(fill_own_band(self.scheme.site, seen), seen))
+        used = [self.newest[sender] for sender in senders if sender in self.newest]
+        reports = {message.sender: message.report for message in used}
+        allocation = self._transmittable(self.scheme.decide(seen, reports, self.allocation), seen)
+        ages = [now_ns - message.measured_ns for message in used if message.report]
+        return Step(allocation, age_ns=max(ages, default=None))
+
+    def _transmittable(self, allocation: Allocation, seen: Measurement) -> Allocation:
+        """Refuse what no transmitter could send, so that no scheme scores by a slip."""
+        site, user = self.scheme.site, np.asarray(allocation.user)
+        power = np.array(allocation.power, dtype=float)
+        fault = None
+        if not user.shape == power.shape == (site.subcarriers,) or user.dtype.kind not in "iu":
+            fault = f"needs {site.subcarriers} whole user numbers and as many powers"
+        elif not (power.min() >= 0 and power.sum() <= site.power * (1 + 1e-9)):
+            fault = f"needs powers of 0 or more that sum to at most {site.power:g} W"
+        else:
+            power = (power.view(np.int64) & _POWER_BITS).view(float)
+            active = power > 0
+            served = user[active]
+            if served.size and not 0 <= served.min() <= served.max() < len(seen.gain):
+                fault = f"needs a user from 0 to {len(seen.gain) - 1} wherever there is power"
+        if fault:
+            raise ValueError(f"{type(self.scheme).__name__}.decide: the allocation {fault}")
+        return Allocation(np.where(active, user.astype(np.int64, copy=False), IDLE), power)

@@ -1,0 +1,20 @@
+"""The true channel: power gains [station, user, subcarrier], slot by slot."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+from basestations.radio.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Users are numbered cell after cell. A still channel has no slots and one set of gains."""
+
+    users: Sequence[int]  # how many each cell has
+    gains: Callable[[], Iterator[Floats]]  # each call replays the same gains from time zero
+    slot_ns: int | None = None
+
+    @property
+    def cell_slices(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(accumulate(self.users, initial=0))]

@@ -1,0 +1,90 @@
+"""Rayleigh fading over a tapped delay line, still or moving with the Jakes spectrum."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basestations.radio.arrays import Floats
+
+Complexes = NDArray[np.complex128]
+
+SINUSOIDS = 32
+
+# Delays in ns and powers in dB, from 3GPP TS 36.104.
+STANDARD_PROFILES = {
+    "epa": ([0, 30, 70, 90, 110, 190, 410], [0, -1, -2, -3, -8, -17.2, -20.8]),
+    "eva": (
+        [0, 30, 150, 310, 370, 710, 1090, 1730, 2510],
+        [0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9],
+    ),
+    "etu": (
+        [0, 50, 120, 200, 230, 500, 1600, 2300, 5000],
+        [-1, -1, -1, 0, 0, 0, -3, -5, -7],
+    ),
+}
+
+
+def tap_responses(profile: str, subcarriers: int, bandwidth: float) -> Complexes:
+    """Each tap's share of the frequency response, [tap, subcarrier]; their powers sum to one.
+
+    The profile "paper" has six sample-spaced taps of equal energy.
+    """
+    if profile == "paper":
+        delay, power = np.arange(6) / bandwidth, np.ones(6)
+    else:
+        delay_ns, power_db = STANDARD_PROFILES[profile]
+        delay, power = np.array(delay_ns) * 1e-9, 10 ** (np.array(power_db) / 10)
+    frequency = np.arange(subcarriers) * bandwidth / subcarriers
+    amplitude = np.sqrt(power / power.sum())
+    responses: Complexes = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay, frequency))
+    return responses
+
+
+@dataclass(frozen=True)
+class Fading:
+    mean_gain: Floats  # [station, user]
+    users: Sequence[int]  # how many each cell has
+    responses: Complexes
+    seed: np.random.SeedSequence
+    cycles_per_slot: float = 0.0  # the Doppler frequency times the slot
+
+    def gains(self) -> Iterator[Floats]:
+        """Power gains [station, user, subcarrier]: one set if still, else one a slot."""
+        for taps in self.taps():
+            response = taps.reshape(self.mean_gain.size, -1) @ self.responses
+            power = (response.real**2 + response.imag**2).reshape(*self.mean_gain.shape, -1)
+            yield power * self.mean_gain[..., None]
+
+    def taps(self) -> Iterator[Complexes]:
+        """Amplitudes [station, user, tap] of mean power one.
+
+        A still tap is complex Gaussian. A moving one is a sum of equal waves of random phase
+        from evenly spaced angles (Clarke's model), so its autocorrelation is J0(2π f t) and its
+        mean power over time is one in every draw. Each tap's angles have their own random
+        offset, which keeps taps uncorrelated over time.
+        """
+        if not self.cycles_per_slot:
+            uniform = self._uniforms(2)
+            yield np.sqrt(-np.log1p(-uniform[..., 0])) * np.exp(2j * np.pi * uniform[..., 1])
+            return
+        uniform = self._uniforms(1 + SINUSOIDS)
+        angle = np.pi * (np.arange(SINUSOIDS) + uniform[..., :1]) / SINUSOIDS
+        turn = np.exp(2j * np.pi * self.cycles_per_slot * np.cos(angle))
+        waves = np.exp(2j * np.pi * uniform[..., 1:])
+        scale = np.full(SINUSOIDS, SINUSOIDS**-0.5, dtype=complex)
+        while True:
+            yield (waves.reshape(-1, SINUSOIDS) @ scale).reshape(waves.shape[:-1])
+            waves *= turn
+
+    def _uniforms(self, count: int) -> Floats:
+        """[station, user, tap, count], so drawn that more users or cells leave the rest alone."""
+
+        def draw(station: int, cell: int) -> Floats:
+            key = (*self.seed.spawn_key, station, cell)
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
+            return rng.random((self.users[cell], len(self.responses), count))
+
+        cells = range(len(self.users))
+        return np.array([np.concatenate([draw(s, cell) for cell in cells]) for s in cells])

@@ -1,0 +1,30 @@
+"""SINR and rates, equations (1)–(3) of the paper."""
+
+import numpy as np
+
+from basestations.radio.arrays import Floats, Ints
+
+IDLE = -1
+
+
+def cell_rate(
+    gain: Floats, interference: Floats, user: Ints, power: Floats, weights: Floats
+) -> float:
+    """A cell's weighted rate in bit/s/Hz: the mean over subcarriers of w log2(1 + p h / I).
+
+    `gain` and `interference` (noise included) are [user, subcarrier]; `user` and `power` are
+    [subcarrier], with no power where the user is IDLE.
+
+    >>> one = np.ones((1, 2))
+    >>> cell_rate(one, one, np.array([0, IDLE]), np.array([3.0, 0.0]), np.ones(1))
+    1.0
+    """
+    subcarrier = np.arange(len(user))
+    sinr = power * gain[user, subcarrier] / interference[user, subcarrier]
+    return float(weights[user] @ np.log1p(sinr) / (len(user) * np.log(2)))
+
+
+def of_active_users(values: Floats, user: Ints) -> Floats:
+    """From `values[..., user, subcarrier]`, those of each subcarrier's user; zero where idle."""
+    active: Floats = values[..., user, np.arange(len(user))] * (user != IDLE)
+    return active
