@@ -1,0 +1,92 @@
+"""Writes docs/reference.md from the code: `python docs/generate.py`. A test keeps it current."""
+
+import inspect
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+import basestations
+import scenarios
+from scenarios.inputs.fields import strict_json
+from scenarios.inputs.validation import tables_in
+
+PAGE = Path(__file__).with_name("reference.md")
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required() or field.default_factory or field.default is None:
+        return ""
+    return f"`{json.dumps(strict_json(field.default))}`"
+
+
+def _meaning(field: FieldInfo) -> str:
+    text = " ".join((field.description or "").split())
+    if get_origin(field.annotation) is Literal and len(choices := get_args(field.annotation)) > 1:
+        text += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+    return text
+
+
+def _rows(model: type[BaseModel], prefix: str = "", seen: Any = ()) -> Iterator[list[str]]:
+    """A table that repeats its parent's keys, as a link does, lists only its own."""
+    for name, field in model.model_fields.items():
+        if (name, field.description) in seen:
+            continue
+        key = prefix + (field.alias or name)
+        if field.description:
+            yield [f"`{key}`", _default(field), _meaning(field)]
+        own = [(name, field.description) for name, field in model.model_fields.items()]
+        for table in tables_in(field.annotation):
+            yield from _rows(table, key + (".*." if "list[" in str(field.annotation) else "."), own)
+
+
+def _table(model: type[BaseModel], defaults: bool) -> str:
+    rows = [["Key", "Default", "Meaning"], ["---"] * 3, *_rows(model)]
+    return "\n".join(f"| {' | '.join(row if defaults else row[::2])} |" for row in rows)
+
+
+def _entry(name: str, thing: Any) -> str:
+    call = ""
+    if inspect.isfunction(thing):
+        parameters = inspect.signature(thing).parameters.values()
+        bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+        call = str(inspect.Signature(bare))
+    text, _, example = inspect.cleandoc(thing.__doc__ or "").partition(">>>")
+    text = re.sub(r"\n{3,}", "\n\n", text.strip())
+    return f"### `{name}{call}`\n\n{text}" + (f"\n\n```pycon\n>>>{example}\n```" if example else "")
+
+
+def _api() -> Iterator[str]:
+    for package in (scenarios, basestations):
+        for name in package.__all__:
+            yield _entry(f"{package.__name__}.{name}", thing := getattr(package, name))
+            for method, member in dict(vars(thing)).items() if inspect.isclass(thing) else ():
+                function = getattr(member, "__func__", member)
+                public = not method.startswith(("_", "model_")) and inspect.isfunction(function)
+                if public and function.__doc__:
+                    yield _entry(f"{name}.{method}", function).replace("(cls, ", "(")
+
+
+def page() -> str:
+    parts = [
+        "# Reference",
+        "Written from the code by `python docs/generate.py`. Defaults are in SI units, and `*` "
+        "stands for an index into a list.",
+        "## Scenario keys",
+        _table(scenarios.Scenario, defaults=True),
+        "## Result keys",
+        "`Result` has them as attributes; `--json`, `result.json` and `to_dict()` as keys.",
+        _table(scenarios.Result, defaults=False),
+        "## Python",
+        "These names are the public interface. Modules below the two packages may change.",
+        *_api(),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,15 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Names the key, file or line at fault and the mend. The command exits with 2 on it."""
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The nearest right word, or else all of them."""
+    known = list(known)
+    nearest = get_close_matches(wrong.lower(), known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(known)}"

@@ -1,0 +1,155 @@
+"""The scenario: every key, its default and its meaning."""
+
+from typing import Any, Literal
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from basestations.protocol.knowledge import Schedule, Start
+from basestations.protocol.schemes import ALIASES, SCHEMES
+from scenarios.errors import suggestion
+from scenarios.inputs import largest
+from scenarios.inputs.backhaul_model import LINK_DEFAULTS, Backhaul
+from scenarios.inputs.channel_files import Recording
+from scenarios.inputs.channel_model import Channel
+from scenarios.inputs.fields import (
+    Count,
+    Frequency,
+    Interval,
+    Limit,
+    Number,
+    Power,
+    PowerDensity,
+    Probability,
+    Table,
+    Time,
+    strict_json,
+)
+
+FORMAT_VERSION = 1
+
+
+class Radio(Table):
+    subcarriers: Count = Field(64, ge=1, le=largest.SUBCARRIERS)
+    """N. With a channel file, the file's."""
+    bandwidth: Frequency = Field(100e6, ge=1)
+    """B."""
+    noise_density: PowerDensity = 1e-13
+    """z₀, so that the noise on a subcarrier is z₀B/N. The default is −100 dBm/Hz."""
+
+    @property
+    def noise(self) -> float:
+        return self.noise_density * self.bandwidth / self.subcarriers
+
+
+class Cell(Table):
+    users: Count = Field(8, ge=1, le=largest.USERS_PER_CELL)
+    """K. With a channel file, the file's."""
+    power: Power = 1.0
+    """The station's power budget P."""
+    limit: Limit = "0.01 p"
+    """T, what each neighbour may leak into this cell: a multiple of p = P/N, a power, "inf", or
+    for `peak` a list of N of these."""
+    weights: list[Number] | None = None
+    """One weight a user. By default all are 1."""
+    period: Interval | None = None
+    """This station's own period under `periodic`. By default `protocol.period`."""
+    offset: Time | None = None
+    """Its first update under `periodic`. By default stations spread evenly over a period."""
+
+
+class Protocol(Table):
+    scheme: str = "average"
+    """`average` (or `jsp`), `peak` (or `isp`), `none`, `half`, `optimal`, `auction`, `pricing`,
+    or one that you registered."""
+    schedule: Schedule = "turns"
+    """When stations update."""
+    limits: Literal["fixed", "negotiated"] = "fixed"
+    """Whether `average` and `peak` keep the cells' limits, or search for the best by messages."""
+    start: Start = "silent"
+    """What is on the air before the first update: nothing, or water-filling over the whole band
+    or over the station's own share."""
+    order: list[str] | None = None
+    """Who goes first under `turns`, as in ["BS2", "BS1"]. By default BS1."""
+    period: Interval = 1e-3
+    """Time between updates under `periodic`."""
+    compute_time: Time = 0.0
+    """How long a station or the controller takes from measuring to acting."""
+    update_probability: Probability = Field(1.0, gt=0)
+    """Chance that a station carries out a change that it wants. Below 1 it breaks cycles."""
+    fallback_after: Interval | None = None
+    """After so long without a neighbour's message, use only the station's own share of the band.
+    By default a station holds on."""
+    tolerance: Number = Field(1e-6, ge=1e-9, le=0.1)
+    """A station stays put if no user would change, and no power by more than this share."""
+    max_rounds: Count = Field(1000, ge=1, le=largest.SLOTS)
+    """A still run that needs more rounds ends as `timeout`. Not used under `periodic`."""
+    horizon: Interval | None = None
+    """When the run ends at the latest. By default 1 s on a moving channel, a file's whole length,
+    and on a still channel some 10,000 round trips or periods."""
+    warmup: Time = 0.0
+    """On a moving channel, time at the start that is not scored."""
+
+    @field_validator("scheme")
+    @classmethod
+    def _known_scheme(cls, name: str) -> str:
+        name = ALIASES.get(name, name)
+        if name not in SCHEMES:
+            raise ValueError(f"no such scheme; {suggestion(name, [*SCHEMES, *ALIASES])}")
+        return name
+
+
+class Controller(Table):
+    enabled: bool = False
+    """Compute the optimum beside the run, without disturbing it."""
+
+
+class Scenario(Table):
+    """A validated scenario in SI units. `load` makes one."""
+
+    format_version: Count = FORMAT_VERSION
+    """The version of this file format."""
+    seed: Count = Field(1, ge=0)
+    """Fixes the channel, the backhaul's faults and the stations' choices."""
+    draw: Count = Field(0, ge=0)
+    """Which of the seed's independent draws to use, as in a study's row."""
+    radio: Radio = Field(default_factory=Radio)
+    cells: list[Cell] = Field(min_length=1, max_length=largest.CELLS)
+    """One table a cell. By default as many as the channel has, or two."""
+    channel: Channel = Field(default_factory=Channel)
+    protocol: Protocol = Field(default_factory=Protocol)
+    backhaul: Backhaul = Field(default_factory=Backhaul)
+    controller: Controller = Field(default_factory=Controller)
+
+    _recording: Recording | None = PrivateAttr(None)  # the channel file's content
+
+    @property
+    def recorded_time(self) -> float | None:
+        """How long the channel file lasts, if it has a time axis."""
+        slots = 1 if self._recording is None else self._recording.gain.shape[1]
+        return slots * round(self.channel.slot, 9) if slots > 1 else None
+
+    @property
+    def moving(self) -> bool:
+        return self.channel.doppler_hz > 0 or self.recorded_time is not None
+
+    @property
+    def horizon(self) -> float | None:
+        """None if it follows from the backhaul, as by default on a still channel."""
+        return self.protocol.horizon or self.recorded_time or (1.0 if self.moving else None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data fit for JSON, from which `load` makes the same scenario."""
+        data: dict[str, Any] = strict_json(self.model_dump(by_alias=True))
+        return data
+
+    @field_validator("backhaul")
+    @classmethod
+    def _spell_out_defaults(cls, backhaul: Backhaul) -> Backhaul:
+        return backhaul.model_copy(update=LINK_DEFAULTS | backhaul.stated())
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this cellcoop reads version {FORMAT_VERSION}; upgrade it")
+        return version

@@ -1,0 +1,103 @@
+"""`load`: a preset, file or dict, with overrides, becomes a scenario with nothing left implied."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.inputs.channel_files import Recording, read_channel
+from scenarios.inputs.channel_model import Channel
+from scenarios.inputs.documents import PRESETS, locate, read_document
+from scenarios.inputs.model import Scenario
+from scenarios.inputs.overrides import key_parts, override, plain_copy
+from scenarios.inputs.validation import validated
+from scenarios.wiring.consistency import check_consistency
+
+DEFAULT_PRESET = "two-macro"
+DEFAULT_CROSS_GAIN = 0.2
+
+
+def load(
+    source: str | Path | Mapping[str, Any] = DEFAULT_PRESET,
+    overrides: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Read and validate a scenario. Bad input raises `InputError`.
+
+    `source` is a preset's name, the path of a scenario or of a saved `result.json`, or a dict of
+    a scenario's keys. `overrides` maps dotted keys to values, as `--set` does.
+
+    >>> load("two-macro", {"backhaul.latency": "20 ms"}).backhaul.latency
+    0.02
+    """
+    overrides = overrides or {}
+    document = _document(source, replaces_channel=overrides.get("channel.file") is not None)
+    # The channel decides how many cells there are, so keys that index cells must wait for it.
+    indexing = {key: value for key, value in overrides.items() if _indexes_cells(key)}
+    for key, value in overrides.items():
+        if key not in indexing:
+            override(document, key, value)
+    recording = _fill_in_channel(document)
+    for key, value in indexing.items():
+        override(document, key, value)
+    scenario = validated(Scenario, document)
+    scenario._recording = recording
+    check_consistency(scenario)
+    return scenario
+
+
+def _indexes_cells(key: str) -> bool:
+    parts = key_parts(key)
+    return (parts[0] == "cells" and len(parts) > 1) or (
+        parts[:2] == ["channel", "mean_gain"] and len(parts) > 2
+    )
+
+
+def _document(source: str | Path | Mapping[str, Any], replaces_channel: bool) -> dict[str, Any]:
+    if isinstance(source, Mapping):
+        return dict(plain_copy(dict(source)))
+    path = locate(source)
+    document = read_document(path)
+    if "status" in document and isinstance(document.get("scenario"), dict):
+        document = document["scenario"]
+    channel = document.get("channel")
+    if isinstance(channel, dict) and isinstance(channel.get("file"), str):
+        channel["file"] = path.parent / Path(channel["file"]).expanduser()
+    if replaces_channel and path.is_relative_to(PRESETS):
+        _drop_drawn_channel(document)
+    return document
+
+
+def _drop_drawn_channel(preset: dict[str, Any]) -> None:
+    """A preset's sizes describe its own random channel, which the user's file replaces."""
+    preset.pop("channel", None)
+    preset.get("radio", {}).pop("subcarriers", None)
+    for cell in preset.get("cells", []):
+        cell.pop("users", None)
+
+
+def _fill_in_channel(document: dict[str, Any]) -> Recording | None:
+    """Complete the channel and the cells from each other."""
+    table = document.setdefault("channel", {})
+    if isinstance(table, dict) and isinstance(table.get("file"), str | Path):
+        table["file"] = str(Path(table["file"]).expanduser().absolute())
+    channel = validated(Channel, table, under="channel")
+    recording = None if channel.file is None else read_channel(channel)
+    count = len(recording.users) if recording else len(channel.mean_gain or range(2))
+    cells = document.setdefault("cells", [{} for _ in range(count)])
+    if not (isinstance(cells, list) and all(isinstance(cell, dict) for cell in cells)):
+        raise InputError("cells: expected one [[cells]] table a cell, with two brackets")
+    if recording is not None:
+        _fill_in_from_file(document, recording)
+    elif channel.mean_gain is None:
+        each = range(len(cells))
+        table["mean_gain"] = [[1.0 if a == b else DEFAULT_CROSS_GAIN for b in each] for a in each]
+    return recording
+
+
+def _fill_in_from_file(document: dict[str, Any], recording: Recording) -> None:
+    if document["channel"].get("sha256") is None:
+        document["channel"]["sha256"] = recording.sha256
+    if isinstance(radio := document.setdefault("radio", {}), dict):
+        radio.setdefault("subcarriers", recording.gain.shape[-1])
+    for cell, users in zip(document["cells"], recording.users, strict=False):
+        cell.setdefault("users", users)

@@ -1,0 +1,133 @@
+"""A run, told in the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from basestations.protocol.knowledge import node_name
+from scenarios.reports.wording import counted, dbm, duration, share
+from scenarios.result import Result
+
+ROUNDS_SHOWN = 12
+CELLS_SHOWN = 4
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+    """The first `left` columns are words, the rest numbers. Nothing is read as markup or cut."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, heading in enumerate(headings):
+        grid.add_column(
+            Text(heading), justify="left" if column < left else "right", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    return grid
+
+
+def heading(result: Result) -> str:
+    protocol, backhaul = result.scenario["protocol"], result.scenario["backhaul"]
+    links = (
+        counted(len(backhaul["links"]), "backhaul link")
+        if backhaul["links"]
+        else f"latency {duration(backhaul['latency'])}"
+    )
+    cells = counted(len(result.cell_rates), "cell")
+    return f"{cells}, schedule {protocol['schedule']}, {links}"
+
+
+def outcome(result: Result) -> str:
+    rounds = counted(result.rounds, "round")
+    if result.status == "converged":
+        return (
+            f"converged in {rounds}: settled at {duration(result.settled_s)}, "
+            f"detected at {duration(result.detected_s)}"
+        )
+    if result.cycle is not None:
+        period = counted(result.cycle.period_rounds, "round")
+        return f"oscillating: a proven cycle of {period} ({duration(result.cycle.period_s)})"
+    if result.status == "timeout":
+        return f"timeout: not converged after {rounds} and {duration(result.duration_s)}"
+    return f"tracking a moving channel for {duration(result.duration_s)} ({rounds})"
+
+
+def account(result: Result) -> Group:
+    title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result)}"
+    parts: list[Table | Text] = [Text(title, "bold")]
+    if result.history:
+        parts += [Text("\nRates by round, bit/s/Hz"), _rounds(result)]
+    parts += [Text(), _cells(result), Text(), _facts(result)]
+    return Group(*parts)
+
+
+def _rounds(result: Result) -> Table:
+    cells = range(len(result.cell_rates) if len(result.cell_rates) <= CELLS_SHOWN else 0)
+    rows = [
+        [
+            str(number),
+            duration(one.time_s),
+            *(f"{one.cell_rates[cell]:.3f}" for cell in cells),
+            f"{sum(one.cell_rates):.3f}",
+        ]
+        for number, one in enumerate(result.history[:ROUNDS_SHOWN], 1)
+    ]
+    if result.rounds > ROUNDS_SHOWN:
+        rows.append(["..."])
+    return table(["round", "time", *map(node_name, cells), "sum"], rows, left=0)
+
+
+def _cells(result: Result) -> Table:
+    rows = [
+        [
+            node_name(cell),
+            f"{rate:.3f}",
+            dbm(leak.leakage_w),
+            dbm(leak.limit_w),
+            f"{leak.broken_share:.1%} of the time, by ×{leak.broken_ratio:.3g}"
+            if leak.broken_ratio
+            else "never",
+        ]
+        for cell, (rate, leak) in enumerate(zip(result.cell_rates, result.leakage, strict=True))
+    ]
+    return table(["cell", "rate", "final leakage", "limit", "limit broken"], rows)
+
+
+def _facts(result: Result) -> Table:
+    mean = "" if result.status == "converged" else ", the mean over time"
+    facts = {
+        "Outcome": outcome(result),
+        "Sum rate": f"{result.sum_rate:.3f} bit/s/Hz{mean}",
+        "Optimum": _optimum(result),
+        "Backhaul": f"{counted(result.messages, 'message')}, {counted(result.bytes, 'byte')}",
+    }
+    if result.age is not None:
+        ages = duration(result.age.mean_s), duration(result.age.max_s)
+        facts["Reports"] = "{} old when used, at most {}".format(*ages)
+    if details := result.details[0]:
+        facts["Details"] = ", ".join(f"{key} {_brief(value)}" for key, value in details.items())
+    if result.status == "oscillating":
+        facts["Remedy"] = "try --set protocol.update_probability=0.5"
+    grid = Table.grid(padding=(0, 2))
+    for label, fact in facts.items():
+        grid.add_row(Text(label, "bold"), Text(fact))
+    return grid
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def _optimum(result: Result) -> str:
+    if (best := result.optimal) is None:
+        return "not computed; add --set controller.enabled=true"
+    text = (
+        f"{best.sum_rate:.3f} bit/s/Hz (upper bound {best.upper_bound:.3f}); "
+        f"this run has {share(result.sum_rate, best.sum_rate)} of it"
+    )
+    if len(result.cell_rates) > 2:
+        text += ". Beyond two cells this is the best found, not a proven optimum"
+    return text

@@ -1,0 +1,26 @@
+"""Numbers as people read them."""
+
+import math
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "–"
+    for unit, scale in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if seconds >= scale:
+            return f"{seconds / scale:.5g} {unit}"
+    return "0 s"
+
+
+def dbm(watts: float | None) -> str:
+    if watts is None:
+        return "none"
+    return f"{10 * math.log10(watts) + 30:.1f} dBm" if watts > 0 else "0 W"
+
+
+def share(part: float, whole: float) -> str:
+    return f"{part / whole:.2%}" if whole > 0 else "–"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

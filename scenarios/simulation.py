@@ -1,0 +1,117 @@
+"""`simulate`: a scenario in, a result out."""
+
+import hashlib
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+
+from backhaul.clock import SECOND
+from basestations.allocation.central import CentralSolution, solve_central
+from basestations.processes.benchmark import benchmark
+from basestations.processes.simulation import Outcome, run
+from basestations.protocol.control import CentralSolver
+from basestations.radio.arrays import Floats, Ints
+from scenarios.inputs.model import Scenario
+from scenarios.result import Age, Allocation, Cycle, Leakage, Optimal, Result, Round
+from scenarios.trace import Trace
+from scenarios.wiring.channel import channel_notes
+from scenarios.wiring.links import controller_pairs, topology_of
+from scenarios.wiring.setup import setup_of
+
+
+def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
+    """Run a scenario from `load`. With `trace`, `Result.save` also writes the trace and figure.
+
+    >>> from scenarios import load
+    >>> simulate(load("two-macro")).status
+    'converged'
+    """
+    if not isinstance(scenario, Scenario):
+        raise TypeError("scenario: pass what load() returns, as in simulate(load('two-macro'))")
+    return simulate_with(scenario, solve_central if scenario.moving else SharedOptima(), trace)
+
+
+class SharedOptima:
+    """`solve_central` with a memory, for runs that meet the same channel."""
+
+    def __init__(self, capacity: int = 20_000) -> None:
+        self._known: dict[bytes, CentralSolution] = {}
+        self._capacity = capacity
+
+    def __call__(
+        self, gain: Floats, serving: Ints, noise: float, power: Floats, weights: Floats
+    ) -> CentralSolution:
+        problem = gain, serving, np.array(noise), power, weights
+        key = hashlib.sha256(
+            b"".join(repr(a.shape).encode() + a.tobytes() for a in problem)
+        ).digest()
+        if key in self._known:
+            return self._known[key]
+        solution = solve_central(gain, serving, noise, power, weights)
+        if len(self._known) < self._capacity:
+            self._known[key] = solution
+        return solution
+
+
+def simulate_with(scenario: Scenario, solve: CentralSolver, trace: bool = False) -> Result:
+    setup = setup_of(scenario)
+    outcome = run(setup, solve, trace)
+    optimal = None
+    if scenario.controller.enabled or setup.scheme.controlled:
+        beside = replace(setup, topology=topology_of(scenario, controller_pairs(scenario)))
+        optimal = Optimal(**asdict(benchmark(beside, solve)))
+    result = _result(scenario, outcome, optimal)
+    if trace:
+        messages, updates = outcome.network.trace or [], outcome.referee.updates or []
+        result._trace = Trace(messages, updates, outcome.air.timeline or [])
+    return result
+
+
+@cache
+def package_version() -> str:
+    return version("cellcoop")
+
+
+def _result(scenario: Scenario, outcome: Outcome, optimal: Optimal | None) -> Result:
+    air, referee, rates = outcome.air, outcome.referee, outcome.cell_rates
+    converged, cycle, ages = outcome.status == "converged", referee.cycle, referee.ages
+    return Result(
+        version=package_version(),
+        scenario=scenario.to_dict(),
+        status=outcome.status,
+        rounds=referee.rounds,
+        sum_rate=rates.sum(),
+        cell_rates=rates.tolist(),
+        settled_s=air.changed_ns / SECOND if converged else None,
+        detected_s=outcome.end_ns / SECOND if converged else None,
+        duration_s=outcome.end_ns / SECOND,
+        messages=outcome.network.messages,
+        bytes=outcome.network.bytes,
+        allocation=Allocation(user=air.user.tolist(), power_w=air.power.tolist()),
+        optimal=optimal,
+        leakage=[_leakage(outcome, cell) for cell in range(len(rates))],
+        age=Age(mean_s=ages.total_ns / ages.decisions / SECOND, max_s=ages.oldest_ns / SECOND)
+        if ages.decisions
+        else None,
+        cycle=cycle and Cycle(period_rounds=cycle.rounds, period_s=cycle.duration_ns / SECOND),
+        history=[
+            Round(time_s=time_ns / SECOND, cell_rates=cell_rates.tolist())
+            for time_ns, cell_rates in referee.first_rounds
+        ],
+        details=[station.scheme.details() for station in outcome.stations],
+        notes=channel_notes(scenario),
+    )
+
+
+def _leakage(outcome: Outcome, cell: int) -> Leakage:
+    final, tally = outcome.air.score(), outcome.air.tally
+    broken_ns = tally.broken_ns[cell]
+    return Leakage(
+        leakage_w=final.leakage[cell],
+        limit_w=final.limit[cell] if np.isfinite(final.limit[cell]) else None,
+        broken_share=broken_ns / max(tally.duration_ns, 1),
+        broken_ratio=tally.broken_ratio[cell] / broken_ns if broken_ns else None,
+        worst_ratio=tally.worst_ratio[cell],
+    )

@@ -1,0 +1,1 @@
+"""From a scenario to the parts of a run: channel, stations and links."""

@@ -1,0 +1,77 @@
+"""The scenario's true channel."""
+
+import numpy as np
+
+from backhaul.clock import nanoseconds
+from basestations.processes.simulation import CHANNEL_STREAM, stream
+from basestations.radio.arrays import Floats
+from basestations.radio.channel import Channel
+from basestations.radio.fading import Fading, tap_responses
+from scenarios.inputs.model import Scenario
+
+USUAL_SNR_DB = -20, 100
+
+
+def seed_of(scenario: Scenario) -> np.random.SeedSequence:
+    return np.random.SeedSequence(scenario.seed, spawn_key=(scenario.draw,))
+
+
+def slot_ns(scenario: Scenario) -> int | None:
+    return nanoseconds(scenario.channel.slot) if scenario.moving else None
+
+
+def channel_of(scenario: Scenario) -> Channel:
+    users = [cell.users for cell in scenario.cells]
+    if (recorded := _recorded_gain(scenario)) is not None:
+        return Channel(users, recorded.__iter__, slot_ns(scenario))
+    radio, settings = scenario.radio, scenario.channel
+    fading = Fading(
+        mean_gain(scenario),
+        users,
+        tap_responses(settings.profile, radio.subcarriers, radio.bandwidth),
+        stream(seed_of(scenario), CHANNEL_STREAM),
+        settings.doppler_hz * settings.slot,
+    )
+    return Channel(users, fading.gains, slot_ns(scenario))
+
+
+def mean_gain(scenario: Scenario) -> Floats:
+    """[station, user], with the fading averaged out."""
+    if (recorded := _recorded_gain(scenario)) is not None:
+        mean: Floats = recorded.mean(axis=(0, -1))
+        return mean
+    users = [cell.users for cell in scenario.cells]
+    return np.repeat(np.array(scenario.channel.mean_gain, dtype=float), users, axis=1)
+
+
+def mean_snr(scenario: Scenario) -> Floats:
+    """[station, cell] at even power: the SNR on the diagonal, and the INR off it."""
+    users = np.array([cell.users for cell in scenario.cells])
+    gain = np.add.reduceat(mean_gain(scenario), users.cumsum() - users, axis=1) / users
+    power = np.array([[cell.power] for cell in scenario.cells]) / scenario.radio.subcarriers
+    snr: Floats = gain * power / scenario.radio.noise
+    return snr
+
+
+def channel_notes(scenario: Scenario) -> list[str]:
+    """What the user should know of how the channel was understood."""
+    notes = list(scenario._recording.notes) if scenario._recording else []
+    snr = np.diag(mean_snr(scenario))
+    for cell in np.flatnonzero(snr):
+        if not USUAL_SNR_DB[0] <= (level := 10 * np.log10(snr[cell])) <= USUAL_SNR_DB[1]:
+            notes.append(
+                f"Warning: the mean SNR of BS{cell + 1} is {level:.0f} dB, so a unit is probably "
+                "wrong; check the gains, the power and radio.noise_density."
+            )
+    if scenario.channel.doppler_hz * scenario.channel.slot > 0.25:
+        notes.append("Warning: the channel changes much within one slot; shorten channel.slot.")
+    return notes
+
+
+def _recorded_gain(scenario: Scenario) -> Floats | None:
+    """[time, station, user, subcarrier]. A file with no batch axis serves every draw."""
+    if scenario._recording is None:
+        return None
+    batch = scenario._recording.gain
+    gain: Floats = batch[scenario.draw if len(batch) > 1 else 0]
+    return gain

@@ -1,0 +1,114 @@
+"""Checks that span several keys, so that a scenario that loads will also run."""
+
+from basestations.protocol.knowledge import node_name
+from scenarios.errors import InputError
+from scenarios.inputs import largest
+from scenarios.inputs.channel_files import Recording
+from scenarios.inputs.model import Scenario
+from scenarios.wiring.links import check_links
+from scenarios.wiring.stations import rules_of, scheme_of
+
+
+def check_consistency(scenario: Scenario) -> None:
+    _check_cells(scenario)
+    if scenario._recording is None:
+        _check_drawn_channel(scenario)
+    else:
+        _check_against_file(scenario, scenario._recording)
+    _check_protocol(scenario)
+    _check_horizon(scenario)
+    check_links(scenario)
+
+
+def _check_cells(scenario: Scenario) -> None:
+    cells, subcarriers = scenario.cells, scenario.radio.subcarriers
+    gains = len(cells) * sum(cell.users for cell in cells) * subcarriers
+    if gains > largest.GAINS:
+        raise InputError(
+            f"cells, users and radio.subcarriers make {gains:,} gains, over the limit of "
+            f"{largest.GAINS:,}; use fewer"
+        )
+    for index, cell in enumerate(cells):
+        if cell.weights is not None and len(cell.weights) != cell.users:
+            raise InputError(
+                f"cells.{index}.weights: {len(cell.weights)} weights for {cell.users} users; "
+                "give one a user"
+            )
+        if isinstance(cell.limit, list) and len(cell.limit) != subcarriers:
+            raise InputError(
+                f"cells.{index}.limit: {len(cell.limit)} limits for {subcarriers} subcarriers; "
+                "give one a subcarrier, or a single limit"
+            )
+        if isinstance(cell.limit, list) and scheme_of(scenario).protects == "average":
+            raise InputError(
+                f"cells.{index}.limit: this scheme limits the mean over the band; "
+                'give a single limit, or set protocol.scheme = "peak"'
+            )
+
+
+def _check_drawn_channel(scenario: Scenario) -> None:
+    rows, cells = scenario.channel.mean_gain, len(scenario.cells)
+    if rows is not None and [len(row) for row in rows] != [cells] * cells:
+        raise InputError(
+            f"channel.mean_gain: rows of {[len(row) for row in rows]} gains, but there are "
+            f"{cells} cells; give {cells} rows of {cells}"
+        )
+
+
+def _check_against_file(scenario: Scenario, recording: Recording) -> None:
+    file = scenario.channel.file
+    draws, *_, subcarriers = recording.gain.shape
+    users = [cell.users for cell in scenario.cells]
+    if scenario.channel.sha256 != recording.sha256:
+        raise InputError(
+            f"channel.sha256: {file} is not the file that was recorded (its hash is "
+            f"{recording.sha256}); restore it, or remove the key"
+        )
+    if len(users) != len(recording.users):
+        raise InputError(
+            f"cells: the scenario has {len(users)} cells but {file} has {len(recording.users)} "
+            "stations; give one [[cells]] table a station, or none"
+        )
+    if users != list(recording.users):
+        raise InputError(
+            f"cells.*.users: the scenario has {users} users but {file} has "
+            f"{list(recording.users)}; remove users to take the file's"
+        )
+    if scenario.radio.subcarriers != subcarriers:
+        raise InputError(
+            f"radio.subcarriers: the scenario has {scenario.radio.subcarriers} but {file} has "
+            f"{subcarriers}; remove the key to take the file's"
+        )
+    if 1 < draws <= scenario.draw:
+        raise InputError(f"draw: {file} holds {draws} draws; choose one from 0 to {draws - 1}")
+
+
+def _check_protocol(scenario: Scenario) -> None:
+    protocol, cells = scenario.protocol, len(scenario.cells)
+    stations = [node_name(index) for index in range(cells)]
+    if protocol.order is not None and sorted(protocol.order) != sorted(stations):
+        raise InputError(f"protocol.order: name each of {', '.join(stations)} once")
+    if refusal := scheme_of(scenario).refusal(rules_of(scenario), cells):
+        raise InputError(f"protocol.scheme: {protocol.scheme!r} {refusal}")
+
+
+def _check_horizon(scenario: Scenario) -> None:
+    protocol, slot, horizon = scenario.protocol, scenario.channel.slot, scenario.horizon
+    if horizon is None:
+        return
+    steps = {"channel.slot": slot} if scenario.moving else {}
+    if protocol.schedule == "periodic":
+        steps["protocol.period"] = min(cell.period or protocol.period for cell in scenario.cells)
+    for key, step in steps.items():
+        if horizon / step > largest.SLOTS:
+            raise InputError(
+                f"protocol.horizon: {horizon:g} s is {horizon / step:,.0f} times {key}, over the "
+                f"limit of {largest.SLOTS:,}; shorten it, or lengthen {key}"
+            )
+    if scenario.moving and protocol.warmup >= horizon:
+        raise InputError(f"protocol.warmup: nothing is left to score; keep it under {horizon:g} s")
+    if (length := scenario.recorded_time) is not None and round(horizon - length, 9) > 0:
+        raise InputError(
+            f"protocol.horizon: {scenario.channel.file} lasts {length:g} s at this channel.slot; "
+            "shorten the horizon, or remove it"
+        )

@@ -1,0 +1,59 @@
+"""Puts the channel, the stations and the links together."""
+
+from collections.abc import Mapping, Sequence
+
+from backhaul.clock import nanoseconds
+from backhaul.ports import LEAST_TIMEOUT_NS
+from backhaul.topology import Topology
+from basestations.processes.simulation import Setup
+from basestations.protocol.core import Timer
+from basestations.protocol.knowledge import node_name
+from basestations.protocol.neighbourhood import peer_graph
+from scenarios.inputs.model import Scenario
+from scenarios.wiring.channel import channel_of, seed_of
+from scenarios.wiring.links import controller_pairs, topology_of
+from scenarios.wiring.stations import interference_graph, scheme_of, sites_of, timers_of
+
+PATIENCE = 10_000  # round trips or periods
+
+
+def setup_of(scenario: Scenario) -> Setup:
+    scheme, timers = scheme_of(scenario), timers_of(scenario)
+    graph = interference_graph(scenario)
+    peers = peer_graph(graph)
+    pairs = controller_pairs(scenario) if scheme.controlled else list(peers.edges)
+    topology = topology_of(scenario, pairs)
+    return Setup(
+        channel=channel_of(scenario),
+        sites=sites_of(scenario, graph),
+        scheme=scheme,
+        peers=peers,
+        timers=timers,
+        topology=topology,
+        seed=seed_of(scenario),
+        horizon_ns=_horizon_ns(scenario, topology, pairs, timers),
+        warmup_ns=nanoseconds(scenario.protocol.warmup) if scenario.moving else 0,
+        max_rounds=scenario.protocol.max_rounds,
+    )
+
+
+def _horizon_ns(
+    scenario: Scenario,
+    topology: Topology,
+    pairs: Sequence[tuple[int, int]],
+    timers: Mapping[int, Timer],
+) -> int:
+    """Unless stated, so long that a slow or lossy backhaul makes a run later, not a timeout."""
+    if scenario.horizon is not None:
+        return nanoseconds(scenario.horizon)
+    size = 8 * scenario.radio.subcarriers
+    round_trips = [
+        topology.longest_delay_ns(a, b, size) + topology.longest_delay_ns(b, a, size)
+        for a, b in (map(node_name, pair) for pair in pairs)
+    ]
+    compute = nanoseconds(scenario.protocol.compute_time)
+    round_trip = max(round_trips, default=0) + compute + LEAST_TIMEOUT_NS
+    if scenario.protocol.schedule != "periodic":
+        return topology.last_change_ns + PATIENCE * round_trip
+    slowest = max(timer.period_ns + timer.offset_ns for timer in timers.values())
+    return topology.last_change_ns + max(PATIENCE * slowest, 100 * round_trip)

@@ -1,0 +1,83 @@
+"""The scenario's stations: their scheme, settings, neighbours and timers."""
+
+import networkx as nx
+import numpy as np
+
+from backhaul.clock import nanoseconds
+from basestations.protocol.core import Timer
+from basestations.protocol.knowledge import CONTROLLER, Limit, Rules, Site, node_name
+from basestations.protocol.neighbourhood import colouring, reuse_bands
+from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes import SCHEMES
+from scenarios.inputs.fields import limit_watts
+from scenarios.inputs.model import Cell, Scenario
+from scenarios.wiring.channel import slot_ns
+
+
+def scheme_of(scenario: Scenario) -> type[Scheme]:
+    return SCHEMES[scenario.protocol.scheme]
+
+
+def rules_of(scenario: Scenario) -> Rules:
+    protocol = scenario.protocol
+    patience = protocol.fallback_after
+    return Rules(
+        schedule=protocol.schedule,
+        start=protocol.start,
+        compute_ns=nanoseconds(protocol.compute_time),
+        tolerance=protocol.tolerance,
+        update_probability=protocol.update_probability,
+        fallback_after_ns=None if patience is None else nanoseconds(patience),
+        report_bits=scenario.backhaul.report_bits,
+        slot_ns=slot_ns(scenario),
+    )
+
+
+def interference_graph(scenario: Scenario) -> "nx.Graph[int]":
+    """Who cooperates with whom."""
+    graph: nx.Graph[int] = nx.complete_graph(len(scenario.cells))
+    return graph
+
+
+def sites_of(scenario: Scenario, graph: "nx.Graph[int]") -> list[Site]:
+    radio, rules = scenario.radio, rules_of(scenario)
+    bands, turns = reuse_bands(graph, radio.subcarriers), _turns(scenario, graph)
+    return [
+        Site(
+            index=index,
+            power=cell.power,
+            limit=_limit(cell, radio.subcarriers),
+            weights=np.array(cell.weights or [1.0] * cell.users),
+            noise=radio.noise,
+            subcarriers=radio.subcarriers,
+            band=bands[index],
+            neighbours=tuple(sorted(graph[index])),
+            rules=rules,
+            turn=turns[index],
+        )
+        for index, cell in enumerate(scenario.cells)
+    ]
+
+
+def timers_of(scenario: Scenario) -> dict[int, Timer]:
+    timers = {CONTROLLER: Timer(nanoseconds(scenario.protocol.period))}
+    for index, cell in enumerate(scenario.cells):
+        period = nanoseconds(cell.period or scenario.protocol.period)
+        spread = index * period // len(scenario.cells)
+        timers[index] = Timer(period, spread if cell.offset is None else nanoseconds(cell.offset))
+    return timers
+
+
+def _turns(scenario: Scenario, graph: "nx.Graph[int]") -> dict[int, int]:
+    protocol = scenario.protocol
+    if protocol.schedule != "turns":
+        return dict.fromkeys(graph, 0)
+    index = {node_name(station): station for station in graph}
+    return colouring(graph, [index[name] for name in protocol.order] if protocol.order else None)
+
+
+def _limit(cell: Cell, subcarriers: int) -> Limit:
+    mean_power = cell.power / subcarriers
+    if isinstance(cell.limit, list):
+        return np.array([limit_watts(entry, mean_power) for entry in cell.limit])
+    return limit_watts(cell.limit, mean_power)

@@ -1,0 +1,82 @@
+"""The manual's examples run, and its reference matches the code.
+
+In a page, `python` blocks run as one script, and `console` blocks run each `$ cellcoop` line and
+must find each line shown below it in the output. A `toml` block must load; if it begins with a
+comment such as `# mine.toml`, it is saved under that name for the examples that follow.
+"""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from scenarios import load
+from tests.support import ROOT, cellcoop
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = sorted((ROOT / "scenarios/scripts").glob("*.py"))
+
+
+def check_console(block, folder):
+    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+        command, _, target = command.partition(" > ")
+        program, *arguments = shlex.split(command)
+        assert program == "cellcoop"
+        done = cellcoop(*arguments, cwd=folder)
+        assert done.returncode == (2 if shown.startswith("Error") else 0), done.stderr
+        if target:
+            (folder / target).write_text(done.stdout)
+        printed = " ".join((done.stdout + done.stderr).split())
+        for line in shown.splitlines():
+            assert line == "..." or " ".join(line.split()) in printed, done.stdout + done.stderr
+
+
+def check_toml(block, folder):
+    if name := re.match(r"# (\S+\.toml)\n", block):
+        (folder / name[1]).write_text(block)
+    else:
+        load(tomllib.loads(block))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
+    monkeypatch.chdir(tmp_path)
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "console":
+            check_console(block, tmp_path)
+        elif language == "toml":
+            check_toml(block, tmp_path)
+    for target in re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", re.sub(r"`[^`]*`", "", text)):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_current():
+    generator = runpy.run_path(str(ROOT / "docs/generate.py"))
+    written = generator["PAGE"].read_text(encoding="utf-8")
+    assert written == generator["page"](), "run: python docs/generate.py"
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_scripts_run(script, tmp_path):
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout
+
+
+@pytest.mark.parametrize("package", ["basestations", "scenarios"])
+def test_docstring_examples(package):
+    paths = importlib.import_module(package).__path__
+    modules = [found.name for found in pkgutil.walk_packages(paths, f"{package}.")]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in modules]
+    assert sum(outcome.attempted for outcome in outcomes) > 0
+    assert sum(outcome.failed for outcome in outcomes) == 0

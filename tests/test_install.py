@@ -1,0 +1,48 @@
+"""The package as users get it, run from a folder that holds no source."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+
+from tests.support import ROOT, run
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def wheel(folder):
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(_):
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip("needs git and a clone")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_copy_runs_and_compiles_once(tmp_path, source):
+    home = tmp_path / "venv"
+    venv.create(home)
+    packages = next(home.glob("lib/*/site-packages"))
+    # Borrow this environment's libraries. A path named in a .pth file has its own .pth files
+    # ignored, so the editable cellcoop stays out of sight.
+    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    install = "install", "--no-deps", "--no-build-isolation", "--ignore-installed"
+    call(home / "bin/python", "-m", "pip", *install, source(tmp_path))
+    assert (packages / "scenarios/py.typed").exists()
+    elsewhere = {"cwd": tmp_path, "env": {"PATH": os.environ["PATH"]}}
+    first, second = (call(home / "bin/cellcoop", "run", "--json", **elsewhere) for _ in range(2))
+    assert json.loads(first.stdout)["sum_rate"] == pytest.approx(run().sum_rate)
+    assert "Compiling" in first.stderr
+    assert (second.stdout, second.stderr) == (first.stdout, "")
