@@ -24,12 +24,18 @@ def test_reaches_the_fixed_point_of_a_plain_loop(preset, scheme, latency):
     assert result.cell_rates == pytest.approx(true_rates(scenario, user, power), rel=1e-6)
 
 
-def test_weights_unequal_cells_and_another_order():
+@pytest.mark.parametrize(("seed", "status"), [(2, "converged"), (1, "oscillating")])
+def test_weights_unequal_cells_and_another_order(seed, status):
     cells = [{"users": 2, "weights": [1, 1.5], "power": "2 W"}, {"users": 3, "weights": [2, 0, 1]}]
-    scenario = load({"cells": cells, "protocol": {"order": ["BS2", "BS1"]}})
+    scenario = load({"seed": seed, "cells": cells, "protocol": {"order": ["BS2", "BS1"]}})
     result = simulate(scenario)
-    user, power = plain_loop(scenario, order=(1, 0))
-    assert result.cell_rates == pytest.approx(true_rates(scenario, user, power), rel=1e-6)
+    even, odd, next_even = (
+        true_rates(scenario, *plain_loop(scenario, rounds, order=(1, 0))) for rounds in (60, 61, 62)
+    )
+    assert result.status == status
+    assert even == pytest.approx(next_even)
+    assert (even == pytest.approx(odd)) == (status == "converged")
+    assert (result.cell_rates == pytest.approx(even)) == (status == "converged")
     assert 1 not in result.allocation.user[1]
 
 
