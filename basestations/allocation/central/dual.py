@@ -26,6 +26,7 @@ def optimise(network: Network) -> tuple[Search, Bound]:
 def _start(network: Network) -> Search:
     search = Search(network)
     search.settle(search.plain_candidates(), search.lone_price / 2, 4)
+    search.polish(search.power)
     return search
 
 

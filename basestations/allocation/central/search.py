@@ -52,6 +52,8 @@ class Search:
         rate = polish(*self.network, power, user, price, allowed, selfish, sweeps, tolerance)
         if rate > self.rate * (1 + 1e-11):  # rounding must not choose between equals
             self.rate, self.power, self.user, self.price = rate, power, user, price
+        elif not selfish and rate >= self.rate * (1 - 1e-11):
+            self.price = price  # unlike those of plain water-filling, these prices count the harm
 
     def polish(self, power: Floats, sweeps: int = 30, tolerance: float = 1e-6) -> None:
         """Climb from some powers, feasible or not, and keep the result if it is the best."""

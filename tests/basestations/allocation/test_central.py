@@ -131,6 +131,12 @@ def test_a_grid_search_comes_near_the_bound_and_stays_under_it(mean, users, powe
     assert 0.995 < grid_dual_search(*problem) / checked(*problem).upper_bound <= 1
 
 
+def test_the_gap_is_small_on_flat_channels():
+    for seed in range(30):
+        found = checked(*rayleigh(seed, coupled(2, 0.01), [8, 8], taps=1), NOISE, [1, 1])
+        assert found.rate >= found.upper_bound * (1 - 5e-4)
+
+
 def test_the_bound_holds_when_the_splits_run_out(monkeypatch):
     problem = (*rayleigh(0, *MACRO[2][:2]), NOISE, [1, 1])
     tight = checked(*problem)
