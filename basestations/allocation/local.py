@@ -8,6 +8,7 @@ Each gives subcarrier n one user k and a power p[n], to maximise the weighted ra
 Da and Zhang, ICC 2011. This module checks shapes; the kernels check values, which is faster.
 """
 
+import warnings
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -129,6 +130,8 @@ def _solve(
     power, rate, gap, multiplier, multipliers = _kernels("local_power").fill(
         table, user, budget, leakage, limit
     )
+    if not gap <= 1e-6 * rate:
+        warnings.warn(f"the powers may be {gap:.1e} bit/s/Hz short of the best", stacklevel=3)
     if weights_differ:
         gap = max(gap, bound + (float(table[-1] @ power) - rate))
     return LocalSolution(user, power, rate, rate + gap, multiplier, multipliers)

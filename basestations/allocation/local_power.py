@@ -24,6 +24,7 @@ LOWEST_SNR = 1e-11  # below it, a rate is linear to 11 digits; this much curvatu
 MARGIN = 1e-10  # of the rate, added to the bound: covers LOWEST_SNR and all rounding
 NEGLIGIBLE = 1e-120  # of the best subcarrier's worth; keeps squares within the range of floats
 RIDGE = 4e-15  # makes the Hessian of dependent constraints invertible
+FAR = 1e3  # a cap on x that never binds, but keeps x finite where power is free
 EPSILON = 2.0**-52
 STEPS = 1000  # a guard: if ever reached, the answer is still feasible and the bound still true
 
@@ -63,7 +64,7 @@ def _scale(table: Floats, load: Floats, limits: Floats, work: Work) -> float:
         useful = work.weight[n] > NEGLIGIBLE * unit
         work.weight[n] = work.weight[n] / unit if useful else 0.0
         work.price[n] = work.price[n] / unit if useful else 0.0
-        work.cap[n] = min(table[2, n] / work.reach[n], 1e30) if useful else 0.0
+        work.cap[n] = min(table[2, n] / work.reach[n], FAR) if useful else 0.0
     for m in range(len(load)):
         for n in range(subcarriers):
             counts = work.weight[n] > 0 and load[m, n] > 0
@@ -128,40 +129,70 @@ def _newton_system(load: Floats, multiplier: Floats, work: Work, system: Floats)
 
 
 @routine
-def _direction(system: Floats, multiplier: Floats, factor: Floats, step: Floats) -> None:
-    """Solve for the Newton step, holding at zero the multipliers that it would make negative."""
-    size, again = len(step), True
-    while again:
-        for m in range(size):  # elimination on the upper triangle
-            for column in range(m, size + 1):
-                total = system[m, column]
-                for row in range(m):
-                    total -= factor[row, m] / factor[row, row] * factor[row, column]
-                factor[m, column] = total
-            ridge = RIDGE * system[m, m]
-            factor[m, m] = max(factor[m, m], 0.0) + ridge if ridge > 0 else np.inf
-        again = False
-        for m in range(size - 1, -1, -1):
-            total = factor[m, size]
-            for column in range(m + 1, size):
-                total -= factor[m, column] * step[column]
-            step[m] = total / factor[m, m]
-            if multiplier[m] == 0 and step[m] < 0:
-                system[m, m], again = 0.0, True
+def _eliminate(system: Floats, ridge: float, factor: Floats) -> bool:
+    """Gaussian elimination on the upper triangle. False if rounding has spoilt a pivot."""
+    for m in range(len(system)):
+        for column in range(m, len(system) + 1):
+            total = system[m, column]
+            for row in range(m):
+                total -= factor[row, m] / factor[row, row] * factor[row, column]
+            factor[m, column] = total
+        factor[m, m] = factor[m, m] + ridge * system[m, m] if system[m, m] > 0 else np.inf
+        if factor[m, m] < ridge * system[m, m] / 2:
+            return False
+    return True
 
 
 @routine
-def _line_search(descent: float, longest: float, work: Work) -> float:
-    """Find a length at which the dual's slope, −descent at the start, has nearly vanished."""
-    _, floor, cap, _, _, cost, excess, share, _, change = work
+def _direction(system: Floats, multiplier: Floats, factor: Floats, step: Floats) -> float:
+    """Find the Newton step, bent wherever a multiplier reaches zero; return the dual's descent."""
+    size, ridge, taken, left = len(step), RIDGE, 0.0, 1.0
+    for m in range(size):
+        step[m] = 0.0
+    while taken < 1:
+        while not _eliminate(system, ridge, factor):
+            ridge *= 4
+        taken = 1.0
+        for m in range(size - 1, -1, -1):  # substitute back, in the last column
+            total = factor[m, size] * left
+            for column in range(m + 1, size):
+                total -= factor[m, column] * factor[column, size]
+            factor[m, size] = total / factor[m, m]
+            if factor[m, size] < 0:
+                taken = min(taken, (multiplier[m] + step[m]) / -factor[m, size])
+        for m in range(size):
+            if factor[m, size] < 0 and (multiplier[m] + step[m]) / -factor[m, size] <= taken:
+                step[m], system[m, m] = -multiplier[m], 0.0
+            else:
+                step[m] = max(step[m] + taken * factor[m, size], -multiplier[m])
+        left *= 1 - taken
+    descent = 0.0
+    for m in range(size):
+        descent += system[m, size] * step[m]
+    return descent
+
+
+@routine
+def _slope_gain(length: float, work: Work) -> float:
+    """How much the dual's slope along the search direction grows over this length."""
+    total = 0.0
+    for n in range(len(work.cost)):
+        moved = length * work.change[n]
+        x = _share(work.excess[n] - work.floor[n] * moved, work.cost[n] + moved, work.cap[n])
+        total += work.change[n] * (work.share[n] - x)
+    return total
+
+
+@routine
+def _line_search(descent: float, longest: float, level: float, work: Work) -> float:
+    """Find a length that lowers the dual and shrinks its slope, −descent, by the factor `level`."""
     low, high, length = 0.0, np.inf, min(1.0, longest)
-    for _trial in range(STEPS):
-        slope = -descent
-        for n in range(len(cost)):
-            moved = length * change[n]
-            x = _share(excess[n] - floor[n] * moved, cost[n] + moved, cap[n])
-            slope += change[n] * (share[n] - x)
-        if abs(slope) <= 0.25 * descent or (slope < 0 and length == longest):
+    for _ in range(STEPS):
+        slope = _slope_gain(length, work) - descent
+        if slope <= 0 and (slope >= -level * descent or length == longest):
+            return length
+        # Past the minimum, the slopes half way and at the end bound the dual, which is convex.
+        if 0 < slope <= level * descent and slope < descent - _slope_gain(length / 2, work):
             return length
         low, high = (length, high) if slope < 0 else (low, length)
         length = min(2 * low, longest) if high == np.inf else (low + high) / 2
@@ -183,19 +214,21 @@ def _minimise_dual(load: Floats, work: Work) -> Floats:
     for m in range(size):
         multiplier[m] = spent / size
     _respond(load, multiplier, np.inf, work)
-    for _ in range(STEPS):
+    length = 1.0
+    for steps in range(STEPS):
         if not _newton_system(load, multiplier, work, system):
             break
-        _direction(system, multiplier, factor, step)
-        descent, longest = 0.0, np.inf
+        descent = _direction(system, multiplier, factor, step)
+        # Two stretched steps in a row can zigzag for ever between nearly equal constraints.
+        longest = 1.0 if length > 1 else np.inf
         for n in range(subcarriers):
             work.change[n] = 0.0
         for m in range(size):
-            descent += system[m, size] * step[m]
             longest = min(longest, multiplier[m] / -step[m]) if step[m] < 0 else longest
             for n in range(subcarriers):
                 work.change[n] += step[m] * load[m, n]
-        length = _line_search(descent, longest, work)
+        # Slow progress means a dual with sharp folds, which a loose search would step across.
+        length = _line_search(descent, longest, 0.25 if steps < 10 else 1e-3, work)
         for m in range(size):
             lands = step[m] < 0 and multiplier[m] / -step[m] <= length
             multiplier[m] = 0.0 if lands else max(multiplier[m] + length * step[m], 0.0)

@@ -15,7 +15,7 @@ def _outside(values: Floats, lowest: float, highest: float) -> bool:
     """Whether any value is out of range or NaN. With no early exit, the loop is vectorised."""
     inside = True
     for value in values.flat:
-        inside &= (value >= lowest) & (value <= highest)
+        inside &= bool((value >= lowest) & (value <= highest))
     return not inside
 
 
