@@ -22,7 +22,7 @@ from basestations.radio.arrays import Floats, Ints
 TOLERANCE = 1e-13  # on each constraint, relative to its limit
 LOWEST_SNR = 1e-11  # below it, a rate is linear to 11 digits; this much curvature is kept
 MARGIN = 1e-10  # of the rate, added to the bound: covers LOWEST_SNR and all rounding
-NEGLIGIBLE = 1e-120  # of the best subcarrier's worth; keeps squares within the range of floats
+NEGLIGIBLE = 1e-120  # a scaled weight or load below it is zero, so that no square underflows
 RIDGE = 4e-15  # makes the Hessian of dependent constraints invertible
 FAR = 1e3  # a cap on x that never binds, but keeps x finite where power is free
 EPSILON = 2.0**-52
@@ -42,6 +42,7 @@ class Work(NamedTuple):
     share: Floats  # x
     curvature: Floats  # −dx / dcost
     change: Floats  # of the cost, along the search direction
+    scratch: Floats
 
 
 @routine
@@ -67,21 +68,22 @@ def _scale(table: Floats, load: Floats, limits: Floats, work: Work) -> float:
         work.cap[n] = min(table[2, n] / work.reach[n], FAR) if useful else 0.0
     for m in range(len(load)):
         for n in range(subcarriers):
-            counts = work.weight[n] > 0 and load[m, n] > 0
-            load[m, n] = load[m, n] * work.reach[n] / limits[m] if counts else 0.0
+            scaled = load[m, n] * work.reach[n] / limits[m]
+            load[m, n] = scaled if work.weight[n] > 0 and scaled > NEGLIGIBLE else 0.0
     return unit
 
 
 @routine
 def _share(excess: float, cost: float, cap: float) -> float:
     """Equations (19) and (22)."""
-    return min(excess / max(cost, 0.0), cap) if excess > 0 else 0.0
+    x = min(excess / max(cost, 0.0), cap)
+    return x if excess > 0 else 0.0
 
 
 @routine
 def _respond(load: Floats, multiplier: Floats, length: float, work: Work) -> None:
     """Find the powers at new multipliers, which are `length` along the search direction."""
-    weight, floor, cap, price, _, cost, excess, share, curvature, change = work
+    weight, floor, cap, price, _, cost, excess, share, curvature, change, _ = work
     for n in range(len(cost)):
         cost[n] = price[n]
     for m in range(len(load)):
@@ -98,12 +100,16 @@ def _respond(load: Floats, multiplier: Floats, length: float, work: Work) -> Non
 
 
 @routine
-def _overload(load: Floats, share: Floats, m: int) -> float:
-    """How far constraint m is exceeded: minus the gradient of the dual function."""
-    total = 0.0
-    for n in range(len(share)):
-        total += load[m, n] * share[n]
-    return total - 1
+def _dot(left: Floats, right: Floats) -> float:
+    """Four running sums, which the processor can add side by side."""
+    a = b = c = d = 0.0
+    for block in range(len(left) // 4):
+        n = 4 * block
+        a, b = a + left[n] * right[n], b + left[n + 1] * right[n + 1]
+        c, d = c + left[n + 2] * right[n + 2], d + left[n + 3] * right[n + 3]
+    for n in range(len(left) // 4 * 4, len(left)):
+        a += left[n] * right[n]
+    return (a + b) + (c + d)
 
 
 @routine
@@ -111,18 +117,17 @@ def _newton_system(load: Floats, multiplier: Floats, work: Work, system: Floats)
     """Write [Hessian | overload], with zero rows for idle constraints. False at the optimum."""
     size, unsettled = len(load), False
     for m in range(size):
-        overload = _overload(load, work.share, m)
+        overload = _dot(load[m], work.share) - 1
         settled = overload <= TOLERANCE and (overload >= -TOLERANCE or multiplier[m] == 0)
         system[m, size] = 0.0 if settled else overload
         unsettled |= not settled
     for m in range(size if unsettled else 0):
         free = multiplier[m] > 0 or system[m, size] > 0
+        for n in range(load.shape[1]):
+            work.scratch[n] = load[m, n] * work.curvature[n]
         for other in range(m, size):
-            total = 0.0
-            if free and (multiplier[other] > 0 or system[other, size] > 0):
-                for n in range(load.shape[1]):
-                    total += load[m, n] * work.curvature[n] * load[other, n]
-            system[m, other] = total
+            both = free and (multiplier[other] > 0 or system[other, size] > 0)
+            system[m, other] = _dot(work.scratch, load[other]) if both else 0.0
         if free and system[m, m] == 0:  # the dual is flat here: try zero, or twice the multiplier
             system[m, m] = abs(system[m, size]) / (multiplier[m] if multiplier[m] > 0 else 1.0)
     return unsettled
@@ -175,12 +180,11 @@ def _direction(system: Floats, multiplier: Floats, factor: Floats, step: Floats)
 @routine
 def _slope_gain(length: float, work: Work) -> float:
     """How much the dual's slope along the search direction grows over this length."""
-    total = 0.0
     for n in range(len(work.cost)):
         moved = length * work.change[n]
         x = _share(work.excess[n] - work.floor[n] * moved, work.cost[n] + moved, work.cap[n])
-        total += work.change[n] * (work.share[n] - x)
-    return total
+        work.scratch[n] = work.share[n] - x
+    return _dot(work.change, work.scratch)
 
 
 @routine
@@ -264,15 +268,15 @@ def fill(
         limits[m] = limit[m - 1] if m else budget
         for n in range(subcarriers):
             use[m, n] = load[m, n] = leakage[m - 1, n] / subcarriers if m else 1.0
-    row = np.empty((10, subcarriers))
-    work = Work(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9])
+    r = np.empty((11, subcarriers))
+    work = Work(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10])
     bits = 1 / (subcarriers * math.log(2))
     unit = _scale(table, load, limits, work) * bits
     multiplier = _minimise_dual(load, work)
 
     gap, fullest = 0.0, 1.0
     for m in range(size):
-        overload = _overload(load, work.share, m)
+        overload = _dot(load[m], work.share) - 1
         gap -= multiplier[m] * overload
         fullest = max(fullest, 1 + overload + (subcarriers + 8) * EPSILON)  # summed in any order
         multiplier[m] = multiplier[m] * unit / limits[m] if multiplier[m] > 0 else 0.0

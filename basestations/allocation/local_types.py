@@ -33,4 +33,4 @@ def kernel(*arguments: object) -> Callable[[Function], Function]:
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call; it is cached as a part of them."""
     options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(forceinline=True, **options)(function))

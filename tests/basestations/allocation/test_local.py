@@ -54,12 +54,12 @@ def test_unequal_weights_are_solved_closely(peak):
 
 
 def rivals(seed, users, subcarriers):
-    """Heavier users have weaker channels, so that the best user depends on the power."""
+    """Users whose rates cross near the mean power, so that the dual often has a gap."""
     random = np.random.default_rng(seed)
-    case = typical(seed, users, subcarriers, 10 ** random.uniform(-2, 0), random.integers(3))
+    case = typical(seed, users, subcarriers, 10 ** random.uniform(-1, 0), random.integers(3))
     weights = random.uniform(1, 4, users)
-    case["gain"] = random.uniform(0.5, 1, (users, subcarriers)) * 40 ** (1 / weights[:, None]) - 1
-    case["interference"] = np.full((users, subcarriers), 1 / subcarriers) * weights[:, None] ** 0.5
+    case["gain"] = random.uniform(0.9, 1, (users, subcarriers)) * 1000 ** (1 / weights[:, None]) - 1
+    case["interference"] = np.full((users, subcarriers), 1 / subcarriers)
     return case | {"weights": weights, "limit": np.full(len(case["leakage"]), case["limit"])}
 
 
@@ -71,13 +71,13 @@ def single_user(case, assignment):
 
 @both_schemes
 def test_unequal_weights_match_every_assignment_tried(peak):
-    for seed in range(40):
+    for seed in range(140):
         case = rivals(seed, users=3, subcarriers=1 + seed % 3)
         assignments = itertools.product(range(3), repeat=case["gain"].shape[1])
         best = max(solve(single_user(case, users), peak).rate for users in assignments)
         solution = solve(case, peak)
         assert solution.rate == pytest.approx(best, rel=1e-6)
-        assert solution.upper_bound >= best
+        assert best <= solution.upper_bound <= best * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("subcarriers", [1, 2, 5, 64])

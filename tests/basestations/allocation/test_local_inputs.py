@@ -80,6 +80,14 @@ def test_units_do_not_matter(solver, weights, scale, names):
     assert scaled.rate == pytest.approx(plain.rate, rel=1e-12)
 
 
+def test_vanishing_leakage_is_no_leakage():
+    case = typical(0, neighbours=2)
+    alone = solve_jsp(**case | {"leakage": case["leakage"][0]})
+    for scale in 10.0 ** np.arange(-320, -100, 4):
+        both = solve_jsp(**case | {"leakage": case["leakage"] * [[1], [scale]]})
+        assert both.power == pytest.approx(alone.power, rel=1e-11, abs=0)
+
+
 def read_only(array):
     array = array.copy()
     array.flags.writeable = False
@@ -109,6 +117,16 @@ def test_any_array_gives_the_same_bits_and_is_left_alone(solver, weights, conver
         assert np.array_equal(got, wanted)
     for name in names:
         assert np.array_equal(converted[name], convert(case[name]))
+
+
+def test_each_kernel_is_compiled_once():
+    from basestations.allocation import local_envelope, local_power, local_table
+
+    case = typical(0) | {"weights": np.arange(8)}
+    for convert in (np.asfortranarray, read_only):
+        solve_jsp(**case | {name: convert(case[name]) for name in ["gain", "leakage", "weights"]})
+    for kernel in (local_table.tabulate, local_power.fill, local_envelope.envelope):
+        assert len(kernel.signatures) == 1
 
 
 def spoiled(name, value):
