@@ -1,7 +1,10 @@
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
+
+from basestations.protocol.schemes import SCHEMES
 
 # Seeded, and with no deadline because a first call may compile a kernel.
 settings.register_profile("cellcoop", derandomize=True, deadline=None, database=None)
@@ -15,3 +18,9 @@ def reference():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared/reference")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def forget_registered_schemes():
+    with mock.patch.dict(SCHEMES):
+        yield

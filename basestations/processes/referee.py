@@ -9,7 +9,8 @@ from basestations.processes.air import Air
 from basestations.processes.cycles import Cycle, CycleFinder
 from basestations.processes.node import Node
 from basestations.protocol.core import Step
-from basestations.protocol.knowledge import CONTROLLER, Rules
+from basestations.protocol.knowledge import Rules
+from basestations.protocol.station import Station
 from basestations.radio.arrays import Floats
 
 Status = Literal["converged", "oscillating", "timeout", "tracking"]
@@ -64,7 +65,7 @@ class Referee:
 
     def notice(self, node: Node, step: Step | None) -> None:
         station = node.core.index
-        if station == CONTROLLER:
+        if not isinstance(node.core, Station):
             return
         if node.core.converged:
             self._convinced.add(station)

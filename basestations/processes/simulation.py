@@ -1,6 +1,6 @@
 """Wires the nodes, the air and the backhaul together, and runs them to an outcome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import networkx as nx
@@ -15,7 +15,7 @@ from basestations.processes.node import Node, StationNode
 from basestations.processes.referee import Referee, Status
 from basestations.protocol.control import CentralSolver, Controller, Follower
 from basestations.protocol.core import Timer
-from basestations.protocol.knowledge import CONTROLLER, Rules, Site
+from basestations.protocol.knowledge import Rules, Site
 from basestations.protocol.peer import Peer
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.station import Station
@@ -38,7 +38,7 @@ class Setup:
     sites: Sequence[Site]
     scheme: type[Scheme]
     peers: "nx.Graph[int]"  # who exchanges messages with whom; connected
-    timers: Mapping[int, Timer]
+    timers: Sequence[Timer]
     topology: Topology
     seed: np.random.SeedSequence
     horizon_ns: int
@@ -85,7 +85,7 @@ def run(setup: Setup, solve: CentralSolver = solve_central, trace: bool = False)
     referee.nodes += [StationNode(core, network, referee.notice, air) for core in stations]
     controller = None
     if setup.scheme.controlled:
-        controller = Controller(len(stations), rules, setup.timers[CONTROLLER], solve)
+        controller = Controller(len(stations), rules, solve)
         referee.nodes.append(Node(controller, network, referee.notice))
 
     while referee.status is None and clock.peek() < setup.horizon_ns:

@@ -27,58 +27,67 @@ class Follower(Station):
     def converged(self) -> bool:
         return not self.rules.moving and self._obeyed is not None
 
+    def due_ns(self, now_ns: int) -> int | None:
+        if self._has_orders() and self.rules.schedule != "periodic":
+            return now_ns
+        return super().due_ns(now_ns)
+
+    def _has_orders(self) -> bool:
+        return self.newest.get(CONTROLLER) is not self._obeyed
+
     def _has_turn(self) -> bool:
-        return not self._asked or self.newest.get(CONTROLLER) is not self._obeyed
+        return self._has_orders() or not (self._asked or self.converged)
 
     def _update(self, now_ns: int, seen: Measurement) -> Step:
-        self._rest(now_ns)
+        is_update = self._has_orders() or self.rules.schedule == "periodic"
         decision = self._decide(now_ns, seen, [CONTROLLER])
         assert decision.allocation is not None
-        self.allocation, self._asked = decision.allocation, True
+        self.allocation = decision.allocation
         if not self._fallen_back:
             self._obeyed = self.newest.get(CONTROLLER)
+        # An assignment is carried out at once, but the gains of one slot are sent only once.
+        self._asked = not self.converged and now_ns >= self._not_before_ns
         messages = {}
-        if not self.converged:
+        self._rest(now_ns)
+        if self._asked:
             bits = self.rules.report_bits
             report = self.scheme.report(seen, self.allocation, CONTROLLER).as_sent(bits)
             size = message_size(report, bits)
             messages[CONTROLLER] = Message("gains", self.index, report, size, now_ns)
-        is_update = self._obeyed is not None or self.rules.schedule == "periodic"
         return Step(self.allocation, messages, decision.age_ns, is_update)
 
 
 class Controller(Core):
-    """Solves for the newest gains that it was sent, once it has some from every station."""
+    """Solves as soon as it has new gains from every station, whatever their schedule."""
 
-    def __init__(self, stations: int, rules: Rules, timer: Timer, solve: CentralSolver) -> None:
-        super().__init__(CONTROLLER, rules, timer)
+    def __init__(self, stations: int, rules: Rules, solve: CentralSolver) -> None:
+        super().__init__(CONTROLLER, rules)
         self.solution: CentralSolution | None = None
         self._stations = range(stations)
         self._solve = solve
         self._fresh: set[int] = set()
 
-    @property
-    def converged(self) -> bool:
-        return True  # only the stations need to know
-
     def receive(self, now_ns: int, message: Message) -> None:
         super().receive(now_ns, message)
         self._fresh.add(message.sender)
 
-    def _has_turn(self) -> bool:
-        return len(self._fresh) == len(self._stations)
+    def due_ns(self, now_ns: int) -> int | None:
+        # On a still channel, a station that asks again has not had its answer.
+        needed = 1 if self._has_final_solution() else len(self._stations)
+        return now_ns if len(self._fresh) >= needed else None
+
+    def _has_final_solution(self) -> bool:
+        return self.solution is not None and not self.rules.moving
 
     def act(self, now_ns: int, seen: Measurement | None) -> Step:
-        self._rest(now_ns)
-        if len(self.newest) < len(self._stations):
-            return Step(is_update=False)
         held = [self.newest[station] for station in self._stations]
-        if self.solution is None or (self._fresh and self.rules.moving):
+        if not self._has_final_solution():
             self.solution = self._optimum([message.report for message in held])
-        self._fresh.clear()
+        assert self.solution is not None
+        asking, self._fresh = sorted(self._fresh), set()
         measured_ns = min(message.measured_ns for message in held)
         messages = {}
-        for station in self._stations:
+        for station in asking:
             user, power = self.solution.user[station], self.solution.power[station]
             report = Report(exact={"user": user.astype(np.int16), "power": power})
             size = message_size(report, None)

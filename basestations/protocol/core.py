@@ -31,27 +31,17 @@ class Step:
 class Core:
     """Holds each peer's newest message, and says when the node wants to act."""
 
-    def __init__(self, index: int, rules: Rules, timer: Timer) -> None:
+    def __init__(self, index: int, rules: Rules) -> None:
         self.index = index
         self.rules = rules
         self.newest: dict[int, Message] = {}
-        self._timer = timer
-        self._not_before_ns = 0
-
-    @property
-    def converged(self) -> bool:
-        """Whether the node knows that the run has converged."""
-        raise NotImplementedError
 
     def receive(self, now_ns: int, message: Message) -> None:
         self.newest[message.sender] = message
 
     def due_ns(self, now_ns: int) -> int | None:
         """When to call `act`, unless a message comes first; None to wait for one."""
-        earliest = max(now_ns, self._not_before_ns)
-        if self.rules.schedule == "periodic":
-            return self._timer.next_tick(earliest)
-        return earliest if self._has_turn() else None
+        raise NotImplementedError
 
     def act(self, now_ns: int, seen: Measurement | None) -> Step:
         """Decide, given a station's measurement; the controller has none."""
@@ -62,14 +52,3 @@ class Core:
         due = self.due_ns(now_ns)
         held = tuple(self.newest[sender].fingerprint(now_ns) for sender in sorted(self.newest))
         return held, None if due is None else due - now_ns
-
-    def _has_turn(self) -> bool:
-        """Whether, off `periodic`, all messages that the next update waits for have come."""
-        raise NotImplementedError
-
-    def _rest(self, now_ns: int) -> None:
-        """Bar a second update at this tick or slot, so that time passes even with no latency."""
-        if self.rules.schedule == "periodic":
-            self._not_before_ns = now_ns + 1
-        elif self.rules.slot_ns is not None:
-            self._not_before_ns = Timer(self.rules.slot_ns).next_tick(now_ns + 1)

@@ -1,4 +1,4 @@
-"""What a station's core holds, whoever it talks to: its scheme, its allocation and its fallback."""
+"""What a station's core holds, whoever it talks to: its scheme, schedule and fallback."""
 
 from collections.abc import Hashable, Iterable
 
@@ -19,11 +19,18 @@ _POWER_BITS = np.int64(-1 << 20)
 
 class Station(Core):
     def __init__(self, scheme: Scheme, timer: Timer, peers: Iterable[int]) -> None:
-        super().__init__(scheme.site.index, scheme.site.rules, timer)
+        super().__init__(scheme.site.index, scheme.site.rules)
         self.scheme = scheme
         self.allocation = silence(scheme.site.subcarriers)
         self._heard_ns = dict.fromkeys(peers, 0)
         self._fallen_back = False
+        self._timer = timer
+        self._not_before_ns = 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether the station knows that it will not have to change again."""
+        raise NotImplementedError
 
     def start(self, seen: Measurement) -> Allocation:
         """What is on the air before the first update, given a measurement of the silent air."""
@@ -37,10 +44,13 @@ class Station(Core):
         self._heard_ns[message.sender] = now_ns
 
     def due_ns(self, now_ns: int) -> int | None:
-        due = super().due_ns(now_ns)
-        if due is None and not self._fallen_back and (deadline := self._patience_ns()) is not None:
-            return max(now_ns, deadline)
-        return due
+        earliest = max(now_ns, self._not_before_ns)
+        if self.rules.schedule == "periodic":
+            return self._timer.next_tick(earliest)
+        if self._has_turn():
+            return earliest
+        deadline = None if self._fallen_back else self._patience_ns()
+        return None if deadline is None else max(now_ns, deadline)
 
     def act(self, now_ns: int, seen: Measurement | None) -> Step:
         assert seen is not None
@@ -61,6 +71,17 @@ class Station(Core):
 
     def _update(self, now_ns: int, seen: Measurement) -> Step:
         raise NotImplementedError
+
+    def _has_turn(self) -> bool:
+        """Whether, off `periodic`, all messages that the next update waits for have come."""
+        raise NotImplementedError
+
+    def _rest(self, now_ns: int) -> None:
+        """Bar a second update at this tick or slot, so that time passes even with no latency."""
+        if self.rules.schedule == "periodic":
+            self._not_before_ns = now_ns + 1
+        elif self.rules.slot_ns is not None:
+            self._not_before_ns = Timer(self.rules.slot_ns).next_tick(now_ns + 1)
 
     def _awaited(self) -> Iterable[int]:
         """The peers whose silence holds the station up."""

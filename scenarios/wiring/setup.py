@@ -1,6 +1,6 @@
 """Puts the channel, the stations and the links together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from backhaul.clock import nanoseconds
 from backhaul.ports import LEAST_TIMEOUT_NS
@@ -41,7 +41,7 @@ def _horizon_ns(
     scenario: Scenario,
     topology: Topology,
     pairs: Sequence[tuple[int, int]],
-    timers: Mapping[int, Timer],
+    timers: Sequence[Timer],
 ) -> int:
     """Unless stated, so long that a slow or lossy backhaul makes a run later, not a timeout."""
     if scenario.horizon is not None:
@@ -55,5 +55,5 @@ def _horizon_ns(
     round_trip = max(round_trips, default=0) + compute + LEAST_TIMEOUT_NS
     if scenario.protocol.schedule != "periodic":
         return topology.last_change_ns + PATIENCE * round_trip
-    slowest = max(timer.period_ns + timer.offset_ns for timer in timers.values())
+    slowest = max(timer.period_ns + timer.offset_ns for timer in timers)
     return topology.last_change_ns + max(PATIENCE * slowest, 100 * round_trip)

@@ -1,0 +1,210 @@
+"""The protocol under every fault of the backhaul, and proof that these tests catch bugs."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from backhaul.ports import NewestPort, ReliablePort
+from basestations.processes.air import Air
+from basestations.processes.referee import Referee
+from basestations.protocol.termination import Termination
+from scenarios import load, simulate
+from tests.support import SMALL, assert_equilibrium, cross_gain, run
+
+MS = 1e-3
+
+
+def milliseconds(most):
+    # Whole milliseconds make ties between messages and timers common.
+    return st.integers(0, most).map(lambda count: count * MS)
+
+
+outages = st.lists(
+    st.tuples(milliseconds(60), milliseconds(60)).map(
+        lambda pair: {"start": pair[0], "end": sum(pair) + MS}
+    ),
+    max_size=2,
+)
+faults = st.fixed_dictionaries(
+    {
+        "latency": milliseconds(8),
+        "jitter": milliseconds(20),
+        "rate": st.sampled_from(["inf", "1 Mbit/s"]),
+        "queue": st.integers(1, 5),
+        "loss": st.sampled_from([0, 0.1, 0.6]),
+        "burst": st.sampled_from([None, {"enter": 0.1, "leave": 0.3}]),
+        "duplication": st.sampled_from([0, 0.5]),
+        "outages": outages,
+    }
+)
+troubles = st.fixed_dictionaries(
+    {
+        "backhaul.links": st.tuples(faults, faults).map(
+            lambda pair: [
+                {"ends": ["BS1", "BS2"], "one_way": True, **pair[0]},
+                {"ends": ["BS2", "BS1"], "one_way": True, **pair[1]},
+            ]
+        ),
+        "protocol.compute_time": milliseconds(3),
+    }
+)
+problems = st.builds(
+    lambda seed, scheme, g: SMALL | cross_gain(g) | {"seed": seed, "protocol.scheme": scheme},
+    st.integers(0, 999),
+    st.sampled_from(["average", "peak", "none"]),
+    st.sampled_from([0.02, 0.2, 1]),
+)
+timings = st.fixed_dictionaries(
+    {
+        "protocol.schedule": st.sampled_from(["turns", "simultaneous", "periodic"]),
+        "protocol.update_probability": st.sampled_from([1, 0.5]),
+        "protocol.fallback_after": st.sampled_from([None, 25 * MS, 70 * MS]),
+        "cells.0.period": st.sampled_from([4 * MS, 11 * MS, 30 * MS]),
+        "cells.1.period": st.sampled_from([4 * MS, 11 * MS, 30 * MS]),
+        "cells.1.offset": milliseconds(9),
+        "protocol.horizon": st.just(1.5),
+    }
+)
+
+
+@contextmanager
+def watching(scenario):
+    """Check every transmission's budget, and record when it changed and when stations believed."""
+    changes, beliefs, transmit, notice = [], [], Air.transmit, Referee.notice
+
+    def checked_transmit(air, now_ns, station, allocation, limit):
+        assert allocation.power.sum() <= scenario.cells[station].power * (1 + 1e-12)
+        if not np.array_equal(air.power[station], allocation.power):
+            changes.append(now_ns)
+        transmit(air, now_ns, station, allocation, limit)
+
+    def noting_notice(referee, node, step):
+        if node.core.converged:
+            beliefs.append(len(changes))
+        notice(referee, node, step)
+
+    with (
+        mock.patch.object(Air, "transmit", checked_transmit),
+        mock.patch.object(Referee, "notice", noting_notice),
+    ):
+        yield changes, beliefs
+
+
+def turns_reach_the_faultless_fixed_point(problem, trouble):
+    faultless, faulty = run(problem), run(problem, trouble)
+    if faultless.status == "converged":
+        assert faulty.status == "converged"
+        assert (faulty.allocation, faulty.rounds) == (faultless.allocation, faultless.rounds)
+    else:
+        assert faulty.status != "converged"
+
+
+def convergence_is_never_declared_falsely(problem, trouble, timing):
+    scenario = load("two-macro", problem | trouble | timing)
+    with watching(scenario) as (changes, beliefs):
+        result = simulate(scenario)
+    if timing["protocol.fallback_after"] is None:
+        assert set(beliefs) <= {len(changes)}, "the air changed after a station's declaration"
+    if result.status == "converged":
+        assert_equilibrium(scenario, result)
+        assert result.settled_s == changes[-1] / 1e9 <= result.detected_s
+    else:
+        assert result.settled_s is result.detected_s is None
+
+
+def check(claim, examples=120, **options):
+    arguments = (problems, troubles, timings)[: claim.__code__.co_argcount]
+    settings(max_examples=examples, **options)(given(*arguments)(claim))()
+
+
+@pytest.mark.parametrize(
+    "claim", [turns_reach_the_faultless_fixed_point, convergence_is_never_declared_falsely]
+)
+def test_under_any_faults(claim):
+    check(claim)
+
+
+def believes_its_own_calm(termination):
+    return termination.wave > termination.last_change
+
+
+def forgets_the_neighbours_changes(termination, message):
+    termination.heard[message.sender] = message.wave
+
+
+def counts_every_update_as_a_wave(termination):
+    termination.wave += 1
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "bug", "claim"),
+    [
+        (ReliablePort, "_transmit", NewestPort._transmit, turns_reach_the_faultless_fixed_point),
+        (Termination, "converged", property(believes_its_own_calm), None),
+        (Termination, "hear", forgets_the_neighbours_changes, None),
+        (Termination, "note_update", counts_every_update_as_a_wave, None),
+    ],
+)
+def test_a_seeded_bug_is_caught(monkeypatch, owner, name, bug, claim):
+    monkeypatch.setattr(owner, name, bug)
+    with pytest.raises(AssertionError):
+        check(
+            claim or convergence_is_never_declared_falsely,
+            examples=400,
+            phases=[Phase.generate],
+            report_multiple_bugs=False,
+        )
+
+
+@pytest.mark.parametrize("loss", [0.3, 0.9, 0.99])
+def test_any_loss_short_of_total_only_finishes_later(loss):
+    faultless, lossy = run(SMALL), run(SMALL, {"backhaul.loss": loss})
+    assert (lossy.status, lossy.allocation) == ("converged", faultless.allocation)
+    assert lossy.detected_s > faultless.detected_s
+    assert lossy.messages > faultless.messages
+
+
+@pytest.mark.parametrize("schedule", ["turns", "simultaneous", "periodic"])
+@pytest.mark.parametrize("scheme", ["average", "half", "optimal"])
+def test_total_loss_ends_as_a_timeout(scheme, schedule):
+    keys = {"protocol.scheme": scheme, "protocol.schedule": schedule, "protocol.horizon": 0.2}
+    result = run(SMALL, keys, {"backhaul.loss": 1})
+    assert (result.status, result.duration_s) == ("timeout", 0.2)
+
+
+def test_a_message_that_arrives_as_a_timer_fires_is_used_at_once():
+    keys = {"protocol.schedule": "periodic", "protocol.period": "10 ms", "cells.*.offset": 0}
+    result = run(SMALL, keys, {"backhaul.latency": "10 ms"}, trace=True)
+    assert {update.age_ns for update in result._trace.updates[2:]} == {10_000_000}
+
+
+@pytest.mark.parametrize("schedule", ["turns", "periodic"])
+def test_a_silent_neighbour_makes_a_station_hold_or_fall_back_and_then_recover(schedule):
+    keys = SMALL | cross_gain(0.05) | {"protocol.schedule": schedule, "protocol.period": "25 ms"}
+    keys |= {"backhaul.outages": [{"start": "30 ms", "end": "1 s"}]}
+    fallback, during = {"protocol.fallback_after": "0.2 s"}, {"protocol.horizon": "0.9 s"}
+    held = np.array(run(keys, during).allocation.power_w)
+    assert held[0, 6:].any()
+    assert held[1, :6].any()
+    halves = run(SMALL, cross_gain(0.05), {"protocol.scheme": "half"}).allocation
+    np.testing.assert_allclose(
+        run(keys, fallback, during).allocation.power_w, halves.power_w, atol=0.02
+    )
+    scenario = load("two-macro", keys | fallback)
+    recovered = simulate(scenario)
+    assert recovered.detected_s > 1
+    assert_equilibrium(scenario, recovered)
+
+
+def test_each_direction_has_its_own_latency_through_a_router():
+    links = [
+        {"ends": ["BS1", "hub"], "latency": "1 ms"},
+        {"ends": ["hub", "BS2"], "latency": "2 ms"},
+        {"ends": ["BS2", "hub"], "latency": "14 ms", "one_way": True},
+    ]
+    result = run({"backhaul.links": links})
+    assert result.detected_s == pytest.approx(result.rounds * (3 + 15) * MS)
