@@ -49,9 +49,11 @@ class Negotiation(Protection):
     def decide(
         self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
     ) -> Allocation:
-        if self._order == Order.FINISH:
-            return self._best
-        allocation = (self._lead if self._leads else self._follow)(seen, reports, current)
+        if not self.site.neighbours:
+            return super().decide(seen, reports, current)
+        allocation = self._best
+        if self._order != Order.FINISH:
+            allocation = (self._lead if self._leads else self._follow)(seen, reports, current)
         self.busy = self._order != Order.FINISH
         return allocation
 

@@ -23,9 +23,8 @@ from basestations.protocol.schemes.none import fill_whole_band
 from basestations.radio.arrays import Floats
 
 SPREAD = 0.01  # of the opening's power, over the whole band
-STEP = 0.7  # of the way to the best response, where updates may cross
 MOMENTUM = 0.8  # of the last move, repeated while the best response lies further that way
-WAIT=1
+PERIODIC_STEP = 0.7  # of the way to the best response, where prices may be many updates old
 
 
 class Pricing(Scheme):
@@ -34,23 +33,35 @@ class Pricing(Scheme):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._in_turns = site.rules.schedule == "turns"
-        self._updates = 0  # counted only up to 2, so that a cycle repeats exactly
+        # Where all move at once, a price is measured before the neighbour's move and is stale on
+        # arrival. So every second round only renews the prices.
+        self._alternates = site.rules.schedule == "simultaneous" and not site.rules.moving
+        self._pauses = False
+        self._updates = 0  # counted only up to 2, so that a cycle can repeat exactly
         self._earlier_power: Floats | None = None
 
     def decide(
         self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
     ) -> Allocation:
+        site = self.site
         self._updates = min(self._updates + 1, 2)
+        pauses, self._pauses = self._pauses, self._alternates and not self._pauses
         prices = [report.values["price"] for report in reports.values() if report]
-        self.busy = self._updates == 1
-        if self._updates == 1 or (self.site.neighbours and not prices):
+        self.busy = self._updates == 1 or bool(site.neighbours and not prices)
+        if self.busy:
             return self._opening(seen)
-        price = sum(prices, np.zeros(self.site.subcarriers))
-        best = water_fill(seen.gain, seen.interference, self.site.power, self.site.weights, price)
-        return Allocation(best.user, self._step(current.power, best.power))
+        price = sum(prices, np.zeros(site.subcarriers))
+        best = water_fill(seen.gain, seen.interference, site.power, site.weights, price)
+        if site.rules.moving or close(best.power, current.power, site.rules.tolerance):
+            self._earlier_power = None
+            return Allocation(best.user, best.power)
+        if pauses:
+            self.busy = True
+            return current
+        return Allocation(best.user, self._with_momentum(current.power, best.power))
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
-        if self._updates == 1 and not self._in_turns and WAIT:
+        if self._updates == 1 and not self._in_turns:
             return Report()  # prices measured on a silent air would drive the neighbour off it
         user, power = allocation
         served = user, np.arange(len(user))
@@ -78,16 +89,16 @@ class Pricing(Scheme):
         gain[:, np.argsort(-worth, kind="stable")[worth[site.band].size :]] = 0
         return fill_whole_band(site, seen._replace(gain=gain))
 
-    def _step(self, power: Floats, best: Floats) -> Floats:
-        rules = self.site.rules
+    def _with_momentum(self, power: Floats, best: Floats) -> Floats:
+        """Speed up best responses, which creep at high SNR. Their zeros are reached exactly."""
         earlier, self._earlier_power = self._earlier_power, power
-        moved = best if self._in_turns else power + STEP * (best - power)
-        if earlier is not None and not rules.moving:
-            onward = (power - earlier) * (best - power) > 0
-            moved = np.maximum(moved + MOMENTUM * (power - earlier) * onward, moved / 2)
-        moved = np.where(best > 0, moved, 0)
+        if earlier is None:
+            return best
+        step = PERIODIC_STEP if self.site.rules.schedule == "periodic" else 1
+        wanted, last = best - power, power - earlier
+        moved = power + step * wanted + MOMENTUM * last * (last * wanted > 0)
+        moved = np.clip(moved, best / 2, 2 * best)
         if (total := moved.sum()) > self.site.power:
             moved *= self.site.power / total
-        if any(close(new, power, rules.tolerance) for new in (best, moved)):
-            return best
-        return moved
+        # A move too small to be made must not pass for convergence.
+        return best if close(moved, power, self.site.rules.tolerance) else moved
