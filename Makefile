@@ -6,6 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/installed
 	$(BIN)/cellcoop run two-macro --set controller.enabled=true --out out/demo
+	$(BIN)/cellcoop compare two-macro
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2

@@ -1,6 +1,6 @@
 """A run, told in the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Group
@@ -60,6 +60,33 @@ def account(result: Result) -> Group:
         parts += [Text("\nRates by round, bit/s/Hz"), _rounds(result)]
     parts += [Text(), _cells(result), Text(), _facts(result)]
     return Group(*parts)
+
+
+def comparison_account(results: Mapping[str, Result]) -> Group:
+    first = next(iter(results.values()))
+    assert first.optimal is not None
+    bound, cells = first.optimal.upper_bound, len(first.cell_rates)
+    few = cells <= CELLS_SHOWN
+    rows = [
+        [
+            name,
+            f"{result.sum_rate:.3f}",
+            *(f"{rate:.3f}" for rate in (result.cell_rates if few else [min(result.cell_rates)])),
+            share(result.sum_rate, bound),
+            result.status if result.detected_s is None else duration(result.detected_s),
+            f"{result.bytes:,}",
+        ]
+        for name, result in results.items()
+    ]
+    each = map(node_name, range(cells)) if few else ["worst cell"]
+    footnote = f"Rates are in bit/s/Hz. No allocation can beat the bound, {bound:.3f}."
+    if cells > 2:
+        footnote += "\nBeyond two cells it may be loose, and optimal is only the best found."
+    return Group(
+        Text(f"{heading(first)}\n", "bold"),
+        table(["scheme", "sum rate", *each, "of bound", "converged at", "bytes"], rows),
+        Text(f"\n{footnote}"),
+    )
 
 
 def _rounds(result: Result) -> Table:

@@ -1,6 +1,7 @@
 """Checks that span several keys, so that a scenario that loads will also run."""
 
 from basestations.protocol.knowledge import node_name
+from basestations.protocol.schemes import has_limits
 from scenarios.errors import InputError
 from scenarios.inputs import largest
 from scenarios.inputs.channel_files import Recording
@@ -10,12 +11,12 @@ from scenarios.wiring.stations import rules_of, scheme_of
 
 
 def check_consistency(scenario: Scenario) -> None:
+    _check_protocol(scenario)
     _check_cells(scenario)
     if scenario._recording is None:
         _check_drawn_channel(scenario)
     else:
         _check_against_file(scenario, scenario._recording)
-    _check_protocol(scenario)
     _check_horizon(scenario)
     check_links(scenario)
 
@@ -88,6 +89,11 @@ def _check_protocol(scenario: Scenario) -> None:
     stations = [node_name(index) for index in range(cells)]
     if protocol.order is not None and sorted(protocol.order) != sorted(stations):
         raise InputError(f"protocol.order: name each of {', '.join(stations)} once")
+    if protocol.limits == "negotiated" and not has_limits(protocol.scheme):
+        raise InputError(
+            f"protocol.limits: {protocol.scheme!r} has no limits to negotiate; "
+            'set it to "fixed", or use the scheme average or peak'
+        )
     if refusal := scheme_of(scenario).refusal(rules_of(scenario), cells):
         raise InputError(f"protocol.scheme: {protocol.scheme!r} {refusal}")
 

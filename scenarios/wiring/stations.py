@@ -5,17 +5,19 @@ import numpy as np
 
 from backhaul.clock import nanoseconds
 from basestations.protocol.core import Timer
-from basestations.protocol.knowledge import CONTROLLER, Limit, Rules, Site, node_name
+from basestations.protocol.knowledge import Limit, Rules, Site, node_name
 from basestations.protocol.neighbourhood import colouring, reuse_bands
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
+from basestations.protocol.schemes.negotiated import negotiated
 from scenarios.inputs.fields import limit_watts
 from scenarios.inputs.model import Cell, Scenario
 from scenarios.wiring.channel import slot_ns
 
 
 def scheme_of(scenario: Scenario) -> type[Scheme]:
-    return SCHEMES[scenario.protocol.scheme]
+    scheme = SCHEMES[scenario.protocol.scheme]
+    return negotiated(scheme) if scenario.protocol.limits == "negotiated" else scheme
 
 
 def rules_of(scenario: Scenario) -> Rules:
@@ -59,12 +61,12 @@ def sites_of(scenario: Scenario, graph: "nx.Graph[int]") -> list[Site]:
     ]
 
 
-def timers_of(scenario: Scenario) -> dict[int, Timer]:
-    timers = {CONTROLLER: Timer(nanoseconds(scenario.protocol.period))}
+def timers_of(scenario: Scenario) -> list[Timer]:
+    timers = []
     for index, cell in enumerate(scenario.cells):
         period = nanoseconds(cell.period or scenario.protocol.period)
         spread = index * period // len(scenario.cells)
-        timers[index] = Timer(period, spread if cell.offset is None else nanoseconds(cell.offset))
+        timers.append(Timer(period, spread if cell.offset is None else nanoseconds(cell.offset)))
     return timers
 
 

@@ -1,21 +1,30 @@
 """The schemes, one module each, and the table that finds them by name."""
 
 from basestations.protocol.scheme import Scheme
-from basestations.protocol.schemes.average import Average
+from basestations.protocol.schemes.auction import Auction
+from basestations.protocol.schemes.average import Average, Protection
 from basestations.protocol.schemes.half import Half
 from basestations.protocol.schemes.none import NoProtection
 from basestations.protocol.schemes.optimal import Optimal
 from basestations.protocol.schemes.peak import Peak
+from basestations.protocol.schemes.pricing import Pricing
 
 SCHEMES: dict[str, type[Scheme]] = {
     "none": NoProtection,
     "half": Half,
     "average": Average,
     "peak": Peak,
+    "pricing": Pricing,
+    "auction": Auction,
     "optimal": Optimal,
 }
 ALIASES = {"jsp": "average", "isp": "peak"}
 _BUILT_IN = {*SCHEMES, *ALIASES}
+
+
+def has_limits(name: str) -> bool:
+    """Whether the scheme works by limits, which the stations can then negotiate."""
+    return issubclass(SCHEMES[name], Protection)
 
 
 def register_scheme(name: str, scheme: type[Scheme]) -> None:

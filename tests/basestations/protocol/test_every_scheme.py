@@ -12,7 +12,9 @@ from scenarios import load, simulate
 from scenarios.wiring.setup import setup_of
 from tests.support import assert_budgets_kept, cross_gain, true_rates
 
-EVERY_SCHEME = [{"protocol.scheme": name} for name in SCHEMES]
+EVERY_SCHEME = [{"protocol.scheme": name} for name in SCHEMES] + [
+    {"protocol.scheme": name, "protocol.limits": "negotiated"} for name in ("average", "peak")
+]
 CASES = {
     "strong": {},
     "weak": cross_gain(1e-3),
