@@ -14,6 +14,8 @@ import basestations
 import scenarios
 from scenarios.inputs.fields import strict_json
 from scenarios.inputs.validation import tables_in
+from scenarios.studies.columns import LABELS
+from scenarios.studies.model import Study
 
 PAGE = Path(__file__).with_name("reference.md")
 
@@ -41,7 +43,7 @@ def _rows(model: type[BaseModel], prefix: str = "", seen: Any = ()) -> Iterator[
             yield [f"`{key}`", _default(field), _meaning(field)]
         own = [(name, field.description) for name, field in model.model_fields.items()]
         for table in tables_in(field.annotation):
-            yield from _rows(table, key + (".*." if "list[" in str(field.annotation) else "."), own)
+            yield from _rows(table, key + (".*." if "[" in str(field.annotation) else "."), own)
 
 
 def _table(model: type[BaseModel], defaults: bool) -> str:
@@ -81,6 +83,12 @@ def page() -> str:
         "## Result keys",
         "`Result` has them as attributes; `--json`, `result.json` and `to_dict()` as keys.",
         _table(scenarios.Result, defaults=False),
+        "## Study keys",
+        "A study file has these beside a scenario's. Here `*` stands for a name of your choice.",
+        _table(Study, defaults=True),
+        "A study's measures, which a figure's `y` and `versus` can name:",
+        "| Column | Meaning |\n| --- | --- |\n"
+        + "\n".join(f"| `{name}` | {label} |" for name, label in LABELS.items()),
         "## Python",
         "These names are the public interface. Modules below the two packages may change.",
         *_api(),

@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The errors that users meet."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Names the key, file or line at fault and the mend. The command exits with 2 on it."""
+
+
+class StudyStopped(RuntimeError):
+    """The disk or the cluster failed. Finished runs are kept, and the same call resumes."""
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

@@ -30,7 +30,9 @@ def load(
     0.02
     """
     overrides = overrides or {}
-    document = _document(source, replaces_channel=overrides.get("channel.file") is not None)
+    document = document_of(source, overrides)
+    if document.keys() & {"axes", "variants", "draws"}:
+        raise InputError("axes, variants and draws make a study; run it with `cellcoop study`")
     # The channel decides how many cells there are, so keys that index cells must wait for it.
     indexing = {key: value for key, value in overrides.items() if _indexes_cells(key)}
     for key, value in overrides.items():
@@ -52,7 +54,10 @@ def _indexes_cells(key: str) -> bool:
     )
 
 
-def _document(source: str | Path | Mapping[str, Any], replaces_channel: bool) -> dict[str, Any]:
+def document_of(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The source's own keys, ready for the overrides to be applied."""
     if isinstance(source, Mapping):
         return dict(plain_copy(dict(source)))
     path = locate(source)
@@ -62,7 +67,7 @@ def _document(source: str | Path | Mapping[str, Any], replaces_channel: bool) ->
     channel = document.get("channel")
     if isinstance(channel, dict) and isinstance(channel.get("file"), str):
         channel["file"] = path.parent / Path(channel["file"]).expanduser()
-    if replaces_channel and path.is_relative_to(PRESETS):
+    if overrides.get("channel.file") is not None and path.is_relative_to(PRESETS):
         _drop_drawn_channel(document)
     return document
 

@@ -4,8 +4,8 @@ import sys
 
 import typer
 
-from scenarios.cli import presets, run
-from scenarios.errors import InputError
+from scenarios.cli import compare, presets, run, study
+from scenarios.errors import InputError, StudyStopped
 
 app = typer.Typer(
     help="Simulate OFDMA base stations that cooperate by messages over a backhaul.",
@@ -15,6 +15,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("run")(run.run)
+app.command("compare")(compare.compare)
+app.command("study")(study.study)
+app.command("report")(study.report)
+app.command("rerun")(study.rerun)
 app.command("list")(presets.list_presets)
 app.command("show")(presets.show)
 
@@ -25,3 +29,6 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except StudyStopped as error:
+        print(f"Stopped: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from scenarios.errors import InputError
-from scenarios.inputs.overrides import parse_setting
+from scenarios.inputs.overrides import merged, parse_setting
 
 ScenarioArgument = Annotated[
     str, typer.Argument(help="A preset's name, a scenario file or a saved result.json.")
@@ -24,11 +24,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    for key, value in map(parse_setting, settings or []):
-        changes.pop(key, None)  # the last one wins, also over a wildcard in between
-        changes[key] = value
-    return changes
+    return merged(map(parse_setting, settings or []))
 
 
 def tell(message: str) -> None:

@@ -16,21 +16,27 @@ from scenarios.cli.common import (
     tell,
     writing_to,
 )
+from scenarios.inputs.model import Scenario
 from scenarios.loading import DEFAULT_PRESET, load
 from scenarios.reports.account import account
 from scenarios.simulation import simulate
+
+RunFolderOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Save the result, the trace and a figure.")
+]
 
 
 def run(
     scenario: ScenarioArgument = DEFAULT_PRESET,
     settings: SetOption = None,
     as_json: JsonOption = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the result, the trace and a figure.")
-    ] = None,
+    out: RunFolderOption = None,
 ) -> None:
     """Simulate one scenario and give an account of it."""
-    loaded = load(scenario, overrides(settings))
+    run_and_tell(load(scenario, overrides(settings)), as_json, out)
+
+
+def run_and_tell(loaded: Scenario, as_json: bool, out: Path | None) -> None:
     if out is not None:
         with writing_to(out):  # fail before the work, not after it
             out.mkdir(parents=True, exist_ok=True)

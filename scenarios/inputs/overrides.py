@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,24 @@ def parse_setting(text: str) -> tuple[str, Any]:
             hint = 'inside brackets, text and units need quotes, as in ["-7 dB"]'
             raise InputError(f"--set {key}: {error}; {hint}") from None
         return key.strip(), value.strip()
+
+
+def merged(*layers: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Overrides in which the last one wins, also over a wildcard in between."""
+    changes: dict[str, Any] = {}
+    for key, value in chain(*layers):
+        changes.pop(key, None)
+        changes[key] = value
+    return changes
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a dotted key as nested tables; this gives the dotted keys back."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def key_parts(key: str) -> list[str]:

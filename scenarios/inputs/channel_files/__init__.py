@@ -2,7 +2,7 @@
 
 import hashlib
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,10 @@ class Recording:
     users: tuple[int, ...]  # how many each cell has
     sha256: str
     notes: tuple[str, ...] = ()  # what the user should know of how the file was read
+
+    def of_draw(self, draw: int) -> "Recording":
+        """One draw of a batch, which is all that a worker needs."""
+        return replace(self, gain=self.gain[draw : draw + 1])
 
 
 def read_channel(settings: Channel) -> Recording:

@@ -1,0 +1,70 @@
+"""A study's figures. Curves differ in marker and dash as well as colour, so they read in grey."""
+
+import math
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from scenarios.reports.study_panels import Legend, Panel, draw_bars, draw_curves, draw_map, plain
+from scenarios.reports.study_text import place_text
+from scenarios.studies import model
+from scenarios.studies.figure_checks import panel_axes
+from scenarios.studies.store import replacing
+from scenarios.studies.summary import Summary
+
+FOR_PRINT = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8.5,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "grid.color": "0.9",
+    "axes.axisbelow": True,
+}
+
+
+def save_figures(folder: Path, summary: Summary) -> dict[str, Path]:
+    """Write each as PNG and PDF, and return the PNG files by name."""
+    folder.mkdir(exist_ok=True)
+    for name, settings in summary.plan.figures.items():
+        with matplotlib.rc_context(FOR_PRINT):  # type: ignore[arg-type]
+            figure = draw_figure(summary, settings)
+            for suffix in ("png", "pdf"):
+                with replacing(folder / f"{name}.{suffix}") as scratch:
+                    figure.savefig(scratch, dpi=200)
+    return {name: folder / f"{name}.png" for name in summary.plan.figures}
+
+
+def draw_figure(summary: Summary, settings: model.Figure) -> Figure:
+    plan = summary.plan
+    free = panel_axes(plan, settings)
+    places = plan.places(free)
+    columns = len(plan.axes[free[-1]].values) if len(free) > 1 else len(places)
+    columns = columns if columns <= 4 else 3
+    rows = math.ceil(len(places) / columns)
+    single = len(places) == 1
+    size = (6, 4.6) if single else (max(6, 2.7 * columns + 0.6), 2.8 * rows + 0.9)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
+    draw = draw_bars if settings.x is None else draw_map if settings.map else draw_curves
+    legend: Legend = {}
+    for number, (axes, place) in enumerate(zip(grid, places, strict=False)):
+        panel = Panel(summary, settings, place | settings.at)
+        legend |= draw(axes, panel)
+        axes.set_title(plain(place_text(panel.place)))
+        if number % columns:
+            axes.set_ylabel("")
+    for unused in grid[len(places) :]:
+        unused.remove()
+    if legend:
+        labels = [plain(label) for label in legend]
+        across = max(1, min(len(labels), int(size[0] * 13 / (max(map(len, labels)) + 7))))
+        figure.legend(
+            legend.values(),
+            labels,
+            loc="outside lower center",
+            ncols=across,
+            frameon=False,
+            handlelength=3,
+        )
+    return figure

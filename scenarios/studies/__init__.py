@@ -1,0 +1,1 @@
+"""Many runs over axes, variants and channel draws: plan, run, store, summarise."""

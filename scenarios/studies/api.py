@@ -1,0 +1,49 @@
+"""Running, reporting and reopening a study. The heavy libraries load only when one is."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.inputs.model import Scenario
+from scenarios.loading import load
+
+
+def run_study(
+    study: str | Path | Mapping[str, Any],
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    mat: bool = False,
+) -> list[dict[str, Any]]:
+    """Do what `cellcoop study` does, and return the rows of `summary.csv`.
+
+    `study` is a preset's name, a path or a dict. Runs that `out` already holds are not repeated.
+    They go to `workers` local processes (by default one a core), or to the Dask `scheduler` at
+    that address. `mat` also writes `study.mat`.
+    """
+    from scenarios.studies.conduct import conduct
+    from scenarios.studies.tables import summary_rows
+
+    return list(summary_rows(conduct(study, Path(out), overrides or {}, workers, scheduler, mat)))
+
+
+def report_study(folder: str | Path, *, mat: bool = False) -> list[dict[str, Any]]:
+    """Redraw a study's figures, tables and page without simulating; return the summary's rows."""
+    from scenarios.studies.conduct import redraw
+    from scenarios.studies.tables import summary_rows
+
+    return list(summary_rows(redraw(Path(folder), mat)))
+
+
+def load_row(folder: str | Path, row: int) -> Scenario:
+    """The scenario of one `row` of a study's `runs.parquet`, to simulate alone."""
+    from scenarios.studies.store import read_plan
+
+    plan = read_plan(Path(folder))
+    if not 0 <= row < plan.runs:
+        raise InputError(f"row {row}: the study has the rows 0 to {plan.runs - 1}; choose one")
+    draw, point = divmod(row, len(plan.points))
+    return load(plan.points[point].scenario, {"draw": draw})

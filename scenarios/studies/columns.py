@@ -1,0 +1,83 @@
+"""What a study keeps of each run."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, get_args
+
+from basestations.processes.referee import Status
+from scenarios.result import Result
+
+FAILED = "failed"
+OUTCOMES = (*get_args(Status), FAILED)
+
+Row = dict[str, Any]
+
+
+class Metric(NamedTuple):
+    label: str
+    read: Callable[[Result], float | None]
+
+
+def _share_of_bound(result: Result) -> float | None:
+    bound = result.optimal.upper_bound if result.optimal else 0
+    return result.sum_rate / bound if bound else None
+
+
+def _broken_share(result: Result) -> float | None:
+    shares = [cell.broken_share for cell in result.leakage if cell.limit_w is not None]
+    return sum(shares) / len(shares) if shares else None
+
+
+def _limit_in_p(result: Result, cell: int) -> float | None:
+    if cell >= len(result.leakage) or (limit := result.leakage[cell].limit_w) is None:
+        return None
+    power = result.scenario["cells"][cell]["power"] / result.scenario["radio"]["subcarriers"]
+    return limit / power if power else None
+
+
+METRICS = {
+    "sum_rate": Metric("Sum rate (bit/s/Hz)", lambda r: r.sum_rate),
+    "bs1_rate": Metric("Rate of BS1 (bit/s/Hz)", lambda r: r.cell_rates[0]),
+    "bs2_rate": Metric("Rate of BS2 (bit/s/Hz)", lambda r: [*r.cell_rates, None][1]),
+    "mean_cell_rate": Metric("Rate a cell (bit/s/Hz)", lambda r: r.sum_rate / len(r.cell_rates)),
+    "worst_cell_rate": Metric("Worst cell's rate (bit/s/Hz)", lambda r: min(r.cell_rates)),
+    "optimal_rate": Metric("Optimum (bit/s/Hz)", lambda r: getattr(r.optimal, "sum_rate", None)),
+    "upper_bound": Metric(
+        "Upper bound (bit/s/Hz)", lambda r: getattr(r.optimal, "upper_bound", None)
+    ),
+    "share_of_bound": Metric("Share of the upper bound", _share_of_bound),
+    "rounds": Metric("Rounds, whatever the outcome", lambda r: r.rounds),
+    "settled_s": Metric("Time to settle, if converged (s)", lambda r: r.settled_s),
+    "detected_s": Metric("Time to converge, if converged (s)", lambda r: r.detected_s),
+    "messages": Metric("Messages", lambda r: r.messages),
+    "bytes": Metric("Bytes", lambda r: r.bytes),
+    "bytes_per_station": Metric("Bytes a station", lambda r: r.bytes / len(r.cell_rates)),
+    "age_s": Metric("Mean age of reports (s)", lambda r: getattr(r.age, "mean_s", None)),
+    "broken_share": Metric("Share of time over the limit", _broken_share),
+    "bs1_limit_p": Metric("Final limit of BS1 (in p)", lambda r: _limit_in_p(r, 0)),
+    "bs2_limit_p": Metric("Final limit of BS2 (in p)", lambda r: _limit_in_p(r, 1)),
+}
+#: Every column of the summary that has an interval, and so can be drawn.
+LABELS = (
+    {name: metric.label for name, metric in METRICS.items()}
+    | {"gain": "Gain over the best baseline (bit/s/Hz)"}
+    | {"optimal_gain": "The optimum's gain over the best baseline (bit/s/Hz)"}
+    | {f"share_{outcome}": f"Share of runs {outcome}" for outcome in OUTCOMES}
+)
+RESERVED = {
+    *(name + end for name in LABELS for end in ("", "_low", "_high")),
+    *("format_version", "row", "point", "variant", "draw", "runs", "baseline"),
+    *("status", "cell_rates", "error", "version"),
+}
+
+
+def row_of(result: Result) -> Row:
+    return {
+        "status": result.status,
+        **{name: metric.read(result) for name, metric in METRICS.items()},
+        "cell_rates": result.cell_rates,
+        "version": result.version,
+    }
+
+
+def failed_row(error: str) -> Row:
+    return {"status": FAILED, "error": error}

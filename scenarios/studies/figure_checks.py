@@ -1,0 +1,67 @@
+"""Checks that a study's figures, baselines and budget name things that exist."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from scenarios.errors import InputError, suggestion
+from scenarios.studies.model import Figure, Study
+from scenarios.studies.plan import Plan, Sweep
+
+MOST_PANELS = 16
+
+
+def figures_of(study: Study, sweeps: dict[str, Sweep]) -> dict[str, Figure]:
+    """The figures, with `x` filled in and `at` in the values of the plan's axes."""
+    if not study.figures:
+        at = {name: sweep.values[0] for name, sweep in list(sweeps.items())[1:]}
+        panels = math.prod(len(sweeps[name].values) for name in at)
+        return {
+            "sum_rate": Figure(x=next(iter(sweeps), None), at=at if panels > MOST_PANELS else {})
+        }
+    figures = {}
+    for name, figure in study.figures.items():
+        if not re.fullmatch(r"[\w-]{1,60}", name):
+            raise InputError(f"figures.{name}: this names a file; use letters, digits, _ and -")
+        x = figure.x or next(iter(sweeps), None)
+        _require(f"figures.{name}", "axis", [x, figure.map, *figure.at], sweeps)
+        if figure.map is not None and (figure.map == x or figure.versus):
+            raise InputError(f"figures.{name}.map: name an axis other than x, and drop versus")
+        at = {}
+        for axis, value in figure.at.items():
+            typed = study.axes[axis].values
+            if value not in typed or axis in (x, figure.map):
+                raise InputError(
+                    f"figures.{name}.at.{axis}: give one of {typed}, for an axis that is not drawn"
+                )
+            at[axis] = sweeps[axis].values[typed.index(value)]
+        figures[name] = figure.model_copy(update={"x": x, "at": at})
+    return figures
+
+
+def panel_axes(plan: Plan, figure: Figure) -> list[str]:
+    return [axis for axis in plan.axes if axis not in (figure.x, figure.map, *figure.at)]
+
+
+def check_names(plan: Plan) -> None:
+    _require("baselines", "variant", plan.baselines, plan.variants)
+    _require("budget", "axis", [plan.budget], plan.axes)
+    if plan.budget is not None:
+        sweep = plan.axes[plan.budget]
+        if not (plan.baselines and all(key.endswith("latency") for key in sweep.key)):
+            raise InputError("budget: name an axis that sweeps a latency, and give baselines too")
+    for name, figure in plan.figures.items():
+        _require(f"figures.{name}.variants", "variant", figure.variants or [], plan.variants)
+        if figure.y.endswith("gain") and not plan.baselines:
+            raise InputError(f"figures.{name}.y: a gain needs baselines; name some variants")
+        panels = math.prod(len(plan.axes[axis].values) for axis in panel_axes(plan, figure))
+        if panels > MOST_PANELS:
+            raise InputError(
+                f"figures.{name}: {panels} panels, and {MOST_PANELS} fit; hold an axis with `at`"
+            )
+
+
+def _require(key: str, kind: str, names: Iterable[str | None], known: Iterable[str]) -> None:
+    for name in names:
+        if name is not None and name not in known:
+            raise InputError(f"{key}: no {kind} {name!r}; {suggestion(name, known)}")

@@ -1,0 +1,82 @@
+"""A study with every point spelled out. It is stored as `study.json`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import product
+from typing import Any, Literal
+
+from scenarios.inputs.fields import Table
+from scenarios.studies.model import Figure
+
+Value = float | str
+Place = Mapping[str, Value | None]  # a value for each axis; None where a variant ignores it
+
+
+class Point(Table):
+    variant: str
+    place: dict[str, Value | None]
+    # Only the keys that differ from their defaults, so that a later version's new keys do not
+    # make this another study.
+    scenario: dict[str, Any]
+
+
+class Sweep(Table):
+    key: list[str]
+    label: str
+    values: list[Value]  # all SI numbers, or else all text
+    in_p: bool  # the numbers are multiples of p instead
+
+
+class Plan(Table):
+    format_version: Literal[1] = 1
+    title: str
+    draws: int
+    axes: dict[str, Sweep]
+    baselines: list[str]
+    budget: str | None
+    figures: dict[str, Figure]
+    notes: list[str]
+    scenario: dict[str, Any]  # the first point's in full, for the reader
+    points: list[Point]
+
+    @property
+    def runs(self) -> int:
+        return self.draws * len(self.points)
+
+    @cached_property
+    def variants(self) -> list[str]:
+        return list(dict.fromkeys(point.variant for point in self.points))
+
+    @cached_property
+    def _numbers(self) -> dict[tuple[Any, ...], int]:
+        return {(p.variant, *p.place.values()): number for number, p in enumerate(self.points)}
+
+    @cached_property
+    def _swept(self) -> dict[str, set[str]]:
+        return {p.variant: {a for a in p.place if p.place[a] is not None} for p in self.points}
+
+    def sweeps(self, variant: str, axis: str | None) -> bool:
+        return axis in self._swept[variant]
+
+    def find(self, variant: str, place: Place) -> int | None:
+        """The number of the variant's point at a place; None if the place leaves it open."""
+        values = (place.get(axis) if self.sweeps(variant, axis) else None for axis in self.axes)
+        return self._numbers.get((variant, *values))
+
+    def places(self, axes: list[str]) -> list[dict[str, Value]]:
+        """Every combination of the values of some axes."""
+        combinations = product(*(self.axes[axis].values for axis in axes))
+        return [dict(zip(axes, values, strict=True)) for values in combinations]
+
+    def row_number(self, draw: int, point: int) -> int:
+        """Draw by draw, so that more draws leave the numbers as they were."""
+        return draw * len(self.points) + point
+
+    def same_runs_as(self, other: "Plan") -> bool:
+        """Draws, titles and figures may differ, and a channel file may have moved."""
+
+        def identity(point: Point) -> tuple[Any, ...]:
+            channel = point.scenario.get("channel", {}) | {"file": None}
+            return point.variant, point.place, point.scenario | {"channel": channel}
+
+        return list(map(identity, self.points)) == list(map(identity, other.points))

@@ -1,0 +1,91 @@
+"""Keeps the workers busy with the missing runs, and stores each result as it arrives."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+
+from scenarios.errors import StudyStopped
+from scenarios.inputs.model import Scenario
+from scenarios.studies.columns import Row, failed_row
+from scenarios.studies.pools import Pending, Pool
+from scenarios.studies.store import Journal, Run
+from scenarios.studies.tasks import missing_runs, task_of
+
+TASK_SECONDS = 0.3  # long enough to hide the cost of sending and storing a task
+MOST_RUNS_IN_A_TASK = 200
+
+
+class Runner:
+    def __init__(
+        self,
+        journal: Journal,
+        scenarios: Sequence[Scenario],
+        pool: Pool,
+        advance: Callable[[int], None],
+    ) -> None:
+        self._journal = journal
+        self._scenarios = scenarios
+        self._pool = pool
+        self._advance = advance
+        self._pending: dict[Pending, list[Run]] = {}
+        self._suspects: deque[list[Run]] = deque()
+        self._started = time.monotonic()
+        self._stored = 0
+
+    def run(self) -> None:
+        groups = missing_runs(self._journal, self._scenarios)
+        while True:
+            if not self._suspects:
+                self._top_up(groups)
+            if self._pending:
+                for future in wait(self._pending, return_when=FIRST_COMPLETED).done:
+                    runs = self._pending.pop(future)
+                    if not self._collect(future):
+                        self._suspects.append(runs)
+            elif self._suspects:
+                self._run_alone(self._suspects.popleft())
+            else:
+                return
+
+    def _top_up(self, groups: Iterator[list[Run]]) -> None:
+        """Only a few tasks are out at a time, so that memory does not grow with the study."""
+        workers = self._pool.workers
+        pace = self._stored / workers / max(time.monotonic() - self._started, 1e-3)
+        while len(self._pending) < 2 * workers and (runs := next(groups, [])):
+            while len(runs) < min(pace * TASK_SECONDS, MOST_RUNS_IN_A_TASK) and (
+                more := next(groups, [])
+            ):
+                runs += more
+            self._pending[self._submit(runs)] = runs
+
+    def _run_alone(self, runs: list[Run]) -> None:
+        """A dying worker takes other tasks with it. Alone, a run that kills it shows itself."""
+        if self._collect(self._submit(runs)):
+            return
+        if len(runs) > 1:
+            self._suspects.extend([run] for run in runs)
+        else:
+            self._store([(runs[0], failed_row("its worker died, perhaps for lack of memory"))])
+
+    def _submit(self, runs: list[Run]) -> Pending:
+        return self._pool.submit(task_of(runs, self._scenarios))
+
+    def _collect(self, future: Pending) -> bool:
+        """Store a task's rows. False if its worker died."""
+        try:
+            rows = future.result()
+        except self._pool.death:
+            return False
+        except Exception as error:
+            raise StudyStopped(
+                f"the workers could not do a task ({error!r}). Check that they are up and have "
+                "this version of cellcoop; the same command then resumes"
+            ) from None
+        self._store(rows)
+        return True
+
+    def _store(self, rows: list[tuple[Run, Row]]) -> None:
+        self._journal.add(rows)
+        self._stored += len(rows)
+        self._advance(len(rows))

@@ -1,0 +1,124 @@
+"""A study's results as Parquet, CSV and MATLAB files."""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from scenarios.studies.budget import Budget, Crossing
+from scenarios.studies.columns import METRICS, Row
+from scenarios.studies.plan import Plan
+from scenarios.studies.store import Journal, replacing
+from scenarios.studies.summary import Summary
+
+FORMAT_VERSION = 1
+ROWS_A_GROUP = 2_000
+ENDS = "", "_low", "_high"
+
+
+def summary_rows(summary: Summary) -> Iterator[Row]:
+    for number, point in enumerate(summary.plan.points):
+        row: Row = {"variant": point.variant, **point.place, "runs": summary.runs[number]}
+        for name, estimate in summary.columns.items():
+            for end, values in zip(ENDS, estimate, strict=True):
+                row[name + end] = None if math.isnan(values[number]) else float(values[number])
+        yield row | {"baseline": summary.baseline[number], "format_version": FORMAT_VERSION}
+
+
+def budget_rows(plan: Plan, budgets: Sequence[Budget]) -> Iterator[Row]:
+    def columns(name: str, crossing: Crossing | None) -> Row:
+        return {name + end: crossing and crossing[index] for index, end in enumerate(ENDS)}
+
+    for budget in budgets:
+        yield {
+            "variant": budget.variant,
+            **{axis: budget.place.get(axis) for axis in plan.axes if axis != plan.budget},
+            "gain": budget.gain,
+            "verdict": budget.verdict,
+            **columns("budget_s", budget.beats),
+            **columns("half_gain_s", budget.halves),
+            "classes_within_budget": "; ".join(budget.classes_within(budget.beats)),
+            "classes_within_half_gain": "; ".join(budget.classes_within(budget.halves)),
+            "format_version": FORMAT_VERSION,
+        }
+
+
+def write_csv(path: Path, rows: Iterable[Row]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, row in enumerate(rows):
+            if number == 0:
+                writer.writerow(row)
+            writer.writerow(map(_csv_cell, row.values()))
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.12g}"
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def write_runs(path: Path, journal: Journal) -> None:
+    plan = journal.plan
+    rows = (
+        {"row": plan.row_number(draw, point), "draw": draw, "variant": plan.points[point].variant}
+        | plan.points[point].place
+        | row
+        for (draw, point), row in journal.rows()
+    )
+    schema = _schema(plan)
+    with replacing(path) as scratch, pq.ParquetWriter(scratch, schema) as writer:
+        while group := list(islice(rows, ROWS_A_GROUP)):
+            writer.write_table(pa.Table.from_pylist(group, schema))
+
+
+def _schema(plan: Plan) -> Any:
+    text, number, whole = pa.string(), pa.float64(), pa.int64()
+    axes = {a: text if isinstance(s.values[0], str) else number for a, s in plan.axes.items()}
+    metrics = {
+        name: whole if name in ("rounds", "messages", "bytes") else number for name in METRICS
+    }
+    types = (
+        {"row": whole, "draw": whole, "variant": text, **axes, "status": text, **metrics}
+        | {"cell_rates": pa.list_(number)}
+        | {"error": text, "version": text}
+    )
+    return pa.schema(types.items(), metadata={"format_version": str(FORMAT_VERSION)})
+
+
+def write_mat(path: Path, runs: Path, summary: Summary) -> None:
+    """Two structs of columns, which MATLAB's struct2table takes."""
+    from scipy.io import savemat
+
+    tables = {
+        "runs": pq.read_table(runs),
+        "summary": pa.Table.from_pylist([*summary_rows(summary)]),
+    }
+    structs = {
+        name: {key: _matlab_column(table[key]) for key in table.column_names}
+        for name, table in tables.items()
+    }
+    with replacing(path) as scratch:
+        savemat(
+            scratch,
+            structs | {"format_version": FORMAT_VERSION},
+            oned_as="column",
+            long_field_names=True,
+        )
+
+
+def _matlab_column(column: Any) -> np.ndarray[Any, Any]:
+    values = column.to_pylist()
+    if pa.types.is_string(column.type):
+        return np.array([value or "" for value in values], dtype=object)
+    if pa.types.is_list(column.type):
+        width = max((len(value or []) for value in values), default=0)
+        values = [[*(value or []), *[None] * width][:width] for value in values]
+    return np.array(values, dtype=float)
