@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError
+from scenarios.inputs import largest
 from scenarios.inputs.channel_files import Recording, read_channel
 from scenarios.inputs.channel_model import Channel
 from scenarios.inputs.documents import PRESETS, locate, read_document
-from scenarios.inputs.model import Scenario
+from scenarios.inputs.model import Geometry, Scenario
 from scenarios.inputs.overrides import key_parts, override, plain_copy
 from scenarios.inputs.validation import validated
 from scenarios.wiring.consistency import check_consistency
@@ -41,6 +42,9 @@ def load(
     recording = _fill_in_channel(document)
     for key, value in indexing.items():
         override(document, key, value)
+    for cell in document["cells"]:
+        if isinstance(cell, dict) and isinstance(cell.get("user_positions"), list):
+            cell.setdefault("users", len(cell["user_positions"]))
     scenario = validated(Scenario, document)
     scenario._recording = recording
     check_consistency(scenario)
@@ -75,9 +79,11 @@ def document_of(
 def _drop_drawn_channel(preset: dict[str, Any]) -> None:
     """A preset's sizes describe its own random channel, which the user's file replaces."""
     preset.pop("channel", None)
+    preset.pop("geometry", None)
     preset.get("radio", {}).pop("subcarriers", None)
     for cell in preset.get("cells", []):
         cell.pop("users", None)
+        cell.pop("kind", None)
 
 
 def _fill_in_channel(document: dict[str, Any]) -> Recording | None:
@@ -87,16 +93,27 @@ def _fill_in_channel(document: dict[str, Any]) -> Recording | None:
         table["file"] = str(Path(table["file"]).expanduser().absolute())
     channel = validated(Channel, table, under="channel")
     recording = None if channel.file is None else read_channel(channel)
+    has_geometry = document.get("geometry") is not None
     count = len(recording.users) if recording else len(channel.mean_gain or range(2))
+    if has_geometry:
+        _repeat_cell(document, validated(Geometry, document["geometry"], under="geometry").cells)
     cells = document.setdefault("cells", [{} for _ in range(count)])
     if not (isinstance(cells, list) and all(isinstance(cell, dict) for cell in cells)):
         raise InputError("cells: expected one [[cells]] table a cell, with two brackets")
+    if len(cells) > largest.CELLS:
+        raise InputError(f"cells: {len(cells)} are over the limit of {largest.CELLS}; use fewer")
     if recording is not None:
         _fill_in_from_file(document, recording)
-    elif channel.mean_gain is None:
+    elif channel.mean_gain is None and not has_geometry:
         each = range(len(cells))
         table["mean_gain"] = [[1.0 if a == b else DEFAULT_CROSS_GAIN for b in each] for a in each]
     return recording
+
+
+def _repeat_cell(document: dict[str, Any], count: int | None) -> None:
+    cells = document.get("cells", [{}])
+    if count is not None and isinstance(cells, list) and len(cells) == 1:
+        document["cells"] = [plain_copy(cells[0]) for _ in range(count)]
 
 
 def _fill_in_from_file(document: dict[str, Any], recording: Recording) -> None:

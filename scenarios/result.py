@@ -25,7 +25,8 @@ class Allocation(Table):
 
 class Optimal(Table):
     sum_rate: float
-    """The best rate found for the true channel; on a moving one, the mean over slots."""
+    """The best rate found for the true channel; on a moving one, the mean over slots. Beyond
+    two cells it is not a proven optimum."""
     upper_bound: float
     """A rate that no allocation can beat."""
     messages: int
@@ -60,6 +61,13 @@ class Cycle(Table):
     """The length of the proven cycle."""
     period_s: float
     """The same in time."""
+
+
+class Positions(Table):
+    stations_m: list[tuple[float, float]]
+    """Each station's [x, y]."""
+    users_m: list[list[tuple[float, float]]]
+    """[cell][user]: each user's [x, y]."""
 
 
 class Round(Table):
@@ -107,6 +115,10 @@ class Result(Table):
     """Null unless oscillating."""
     history: list[Round]
     """The first 100 rounds."""
+    neighbours: list[list[int]]
+    """For each station, those that it cooperates with, counted from 0."""
+    positions: Positions | None
+    """Null without a geometry."""
     details: list[dict[str, Any]]
     """One entry a station: what its scheme has to add."""
     notes: list[str]

@@ -14,11 +14,14 @@ from basestations.processes.simulation import Outcome, run
 from basestations.protocol.control import CentralSolver
 from basestations.radio.arrays import Floats, Ints
 from scenarios.inputs.model import Scenario
-from scenarios.result import Age, Allocation, Cycle, Leakage, Optimal, Result, Round
+from scenarios.result import Age, Allocation, Cycle, Leakage, Optimal, Positions, Result, Round
 from scenarios.trace import Trace
 from scenarios.wiring.channel import channel_notes
+from scenarios.wiring.layout import layout_of
 from scenarios.wiring.links import controller_pairs, topology_of
 from scenarios.wiring.setup import setup_of
+
+BEST_FOUND = "Beyond two cells the controller's rate is the best found, not a proven optimum."
 
 
 def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
@@ -100,9 +103,21 @@ def _result(scenario: Scenario, outcome: Outcome, optimal: Optimal | None) -> Re
             Round(time_s=time_ns / SECOND, cell_rates=cell_rates.tolist())
             for time_ns, cell_rates in referee.first_rounds
         ],
+        neighbours=[list(station.scheme.site.neighbours) for station in outcome.stations],
+        positions=_positions(scenario),
         details=[station.scheme.details() for station in outcome.stations],
-        notes=channel_notes(scenario),
+        notes=channel_notes(scenario) + [BEST_FOUND] * (optimal is not None and len(rates) > 2),
     )
+
+
+def _positions(scenario: Scenario) -> Positions | None:
+    if scenario.geometry is None:
+        return None
+    layout = layout_of(scenario, scenario.geometry)
+    stations, *users = (
+        [(at.real, at.imag) for at in row] for row in (layout.stations, *layout.users)
+    )
+    return Positions(stations_m=stations, users_m=users)
 
 
 def _leakage(outcome: Outcome, cell: int) -> Leakage:

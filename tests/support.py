@@ -56,7 +56,8 @@ def best_response(scenario, gains, user, power, m, neighbours=None):
     others = [j for j in range(len(gains)) if j != m]
     neighbours = others if neighbours is None else neighbours
     subcarriers, scheme = scenario.radio.subcarriers, scenario.protocol.scheme
-    interference = scenario.radio.noise + sum(power[j] * gains[m][j] for j in others)
+    noise = np.full(gains[m][m].shape, scenario.radio.noise)
+    interference = noise + sum(power[j] * gains[m][j] for j in others)
     leakage = np.zeros((len(neighbours), subcarriers))
     limits = np.zeros(len(neighbours))
     for row, j in enumerate(neighbours):

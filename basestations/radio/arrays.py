@@ -3,5 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
+Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

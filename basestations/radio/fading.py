@@ -4,11 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from basestations.radio.arrays import Floats
-
-Complexes = NDArray[np.complex128]
+from basestations.radio.arrays import Complexes, Floats
 
 SINUSOIDS = 32
 

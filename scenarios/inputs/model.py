@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
 from basestations.protocol.knowledge import Schedule, Start
@@ -14,7 +15,9 @@ from scenarios.inputs.channel_model import Channel
 from scenarios.inputs.fields import (
     Count,
     Frequency,
+    Gain,
     Interval,
+    Length,
     Limit,
     Number,
     Power,
@@ -55,6 +58,24 @@ class Cell(Table):
     """This station's own period under `periodic`. By default `protocol.period`."""
     offset: Time | None = None
     """Its first update under `periodic`. By default stations spread evenly over a period."""
+    kind: Literal["macro", "femto"] = "macro"
+    """With [geometry]: the station's path loss, and where it and its users stand by default."""
+    position: tuple[Length, Length] | None = None
+    """With [geometry]: the station's [x, y]. By default a macrocell takes the grid's next site, and
+    a femtocell a random place in the first macrocell."""
+    user_positions: list[tuple[Length, Length]] | None = Field(None, min_length=1)
+    """With [geometry]: an [x, y] for each user. By default at random in the cell."""
+
+
+class Geometry(Table):
+    cells: Count | None = Field(None, ge=1, le=largest.CELLS)
+    """Repeats a single [[cells]] table so many times; 3, 7 and 19 fill the grid evenly."""
+    spacing: Length = Field(500.0, gt=0)
+    """Distance between neighbouring sites of the hexagonal grid."""
+    femto_radius: Length = Field(20.0, gt=0)
+    """How far a femtocell's users may be from it."""
+    shadowing: bool = True
+    """Whether signals from macrocells have 8 dB of log-normal shadowing."""
 
 
 class Protocol(Table):
@@ -70,6 +91,9 @@ class Protocol(Table):
     or over the station's own share."""
     order: list[str] | None = None
     """Who goes first under `turns`, as in ["BS2", "BS1"]. By default BS1."""
+    neighbour_threshold: Gain | None = None
+    """Two stations cooperate if either's INR at the other's median user is above this, at even
+    power. By default all do."""
     period: Interval = 1e-3
     """Time between updates under `periodic`."""
     compute_time: Time = 0.0
@@ -116,11 +140,17 @@ class Scenario(Table):
     cells: list[Cell] = Field(min_length=1, max_length=largest.CELLS)
     """One table a cell. By default as many as the channel has, or two."""
     channel: Channel = Field(default_factory=Channel)
+    geometry: Geometry | None = None
+    """If this table is there, the mean gains follow from positions."""
     protocol: Protocol = Field(default_factory=Protocol)
     backhaul: Backhaul = Field(default_factory=Backhaul)
     controller: Controller = Field(default_factory=Controller)
 
     _recording: Recording | None = PrivateAttr(None)  # the channel file's content
+
+    @property
+    def seed_sequence(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(self.draw,))
 
     @property
     def recorded_time(self) -> float | None:

@@ -134,7 +134,7 @@ def _facts(result: Result) -> Table:
         facts["Reports"] = "{} old when used, at most {}".format(*ages)
     if details := result.details[0]:
         facts["Details"] = ", ".join(f"{key} {_brief(value)}" for key, value in details.items())
-    if result.status == "oscillating":
+    if result.cycle is not None and result.scenario["protocol"]["schedule"] != "turns":
         facts["Remedy"] = "try --set protocol.update_probability=0.5"
     grid = Table.grid(padding=(0, 2))
     for label, fact in facts.items():
@@ -151,10 +151,8 @@ def _brief(value: object) -> str:
 def _optimum(result: Result) -> str:
     if (best := result.optimal) is None:
         return "not computed; add --set controller.enabled=true"
-    text = (
-        f"{best.sum_rate:.3f} bit/s/Hz (upper bound {best.upper_bound:.3f}); "
+    found = "" if len(result.cell_rates) <= 2 else ", the best found and not a proven optimum"
+    return (
+        f"{best.sum_rate:.3f} bit/s/Hz{found} (upper bound {best.upper_bound:.3f}); "
         f"this run has {share(result.sum_rate, best.sum_rate)} of it"
     )
-    if len(result.cell_rates) > 2:
-        text += ". Beyond two cells this is the best found, not a proven optimum"
-    return text

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from basestations.protocol.knowledge import CONTROLLER, node_name
 from scenarios.reports.account import CELLS_SHOWN, heading, outcome
+from scenarios.reports.run_map import draw_map
 from scenarios.result import Result
 from scenarios.trace import Trace
 
@@ -19,10 +20,14 @@ BESIDE = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
 
 
 def draw_run(result: Result, trace: Trace) -> Figure:
-    figure = Figure(figsize=(9, 8.5), layout="constrained")
+    figure = Figure(figsize=(14 if result.positions else 9, 8.5), layout="constrained")
     title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result)}\n{outcome(result)}"
     figure.suptitle(title, parse_math=False)
-    rates, messages, powers = figure.subplots(3, height_ratios=[3, 2, 3])
+    grid = figure.add_gridspec(3, 2, height_ratios=[3, 2, 3], width_ratios=[4, 3])
+    across = 0 if result.positions else slice(None)
+    rates, messages, powers = (figure.add_subplot(grid[row, across]) for row in range(3))
+    if result.positions:
+        draw_map(figure.add_subplot(grid[:, 1]), result, result.positions)
     _draw_rates(rates, result, trace)
     _draw_messages(messages, result, trace)
     _draw_powers(powers, result)

@@ -8,12 +8,9 @@ from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
 from basestations.radio.fading import Fading, tap_responses
 from scenarios.inputs.model import Scenario
+from scenarios.wiring.layout import path_gain
 
 USUAL_SNR_DB = -20, 100
-
-
-def seed_of(scenario: Scenario) -> np.random.SeedSequence:
-    return np.random.SeedSequence(scenario.seed, spawn_key=(scenario.draw,))
 
 
 def slot_ns(scenario: Scenario) -> int | None:
@@ -29,7 +26,7 @@ def channel_of(scenario: Scenario) -> Channel:
         mean_gain(scenario),
         users,
         tap_responses(settings.profile, radio.subcarriers, radio.bandwidth),
-        stream(seed_of(scenario), CHANNEL_STREAM),
+        stream(scenario.seed_sequence, CHANNEL_STREAM),
         settings.doppler_hz * settings.slot,
     )
     return Channel(users, fading.gains, slot_ns(scenario))
@@ -40,17 +37,22 @@ def mean_gain(scenario: Scenario) -> Floats:
     if (recorded := _recorded_gain(scenario)) is not None:
         mean: Floats = recorded.mean(axis=(0, -1))
         return mean
+    if scenario.geometry is not None:
+        return path_gain(scenario, scenario.geometry)
     users = [cell.users for cell in scenario.cells]
     return np.repeat(np.array(scenario.channel.mean_gain, dtype=float), users, axis=1)
 
 
-def mean_snr(scenario: Scenario) -> Floats:
-    """[station, cell] at even power: the SNR on the diagonal, and the INR off it."""
-    users = np.array([cell.users for cell in scenario.cells])
-    gain = np.add.reduceat(mean_gain(scenario), users.cumsum() - users, axis=1) / users
+def snr_by_cell(scenario: Scenario) -> list[Floats]:
+    """For each cell, [station, user] at even power and with the fading averaged out."""
     power = np.array([[cell.power] for cell in scenario.cells]) / scenario.radio.subcarriers
-    snr: Floats = gain * power / scenario.radio.noise
-    return snr
+    ends = np.cumsum([cell.users for cell in scenario.cells])[:-1]
+    return np.split(mean_gain(scenario) * power / scenario.radio.noise, ends, axis=1)
+
+
+def mean_snr(scenario: Scenario) -> Floats:
+    """[station, cell]: the SNR on the diagonal, and the INR off it."""
+    return np.transpose([snr.mean(axis=1) for snr in snr_by_cell(scenario)])
 
 
 def channel_notes(scenario: Scenario) -> list[str]:

@@ -13,6 +13,7 @@ from scenarios.wiring.stations import rules_of, scheme_of
 def check_consistency(scenario: Scenario) -> None:
     _check_protocol(scenario)
     _check_cells(scenario)
+    _check_geometry(scenario)
     if scenario._recording is None:
         _check_drawn_channel(scenario)
     else:
@@ -45,6 +46,30 @@ def _check_cells(scenario: Scenario) -> None:
                 f"cells.{index}.limit: this scheme limits the mean over the band; "
                 'give a single limit, or set protocol.scheme = "peak"'
             )
+
+
+def _check_geometry(scenario: Scenario) -> None:
+    geometry, cells, channel = scenario.geometry, scenario.cells, scenario.channel
+    for index, cell in enumerate(cells):
+        if geometry is None and (cell.position or cell.user_positions or cell.kind != "macro"):
+            raise InputError(
+                f"cells.{index}: kind and positions count only with a [geometry] table; add one"
+            )
+        if cell.user_positions is not None and len(cell.user_positions) != cell.users:
+            raise InputError(
+                f"cells.{index}.user_positions: {len(cell.user_positions)} positions for "
+                f"{cell.users} users; remove users"
+            )
+    if geometry is None:
+        return
+    if channel.file is not None or channel.mean_gain is not None:
+        other = "file" if channel.file else "mean_gain"
+        raise InputError(f"geometry: channel.{other} gives the gains too; remove one of the two")
+    if geometry.cells not in (None, len(cells)):
+        raise InputError(
+            f"geometry.cells: {geometry.cells} cells but {len(cells)} [[cells]] tables; "
+            "give one table for all, or remove the key"
+        )
 
 
 def _check_drawn_channel(scenario: Scenario) -> None:

@@ -10,7 +10,7 @@ from basestations.protocol.core import Timer
 from basestations.protocol.knowledge import node_name
 from basestations.protocol.neighbourhood import peer_graph
 from scenarios.inputs.model import Scenario
-from scenarios.wiring.channel import channel_of, seed_of
+from scenarios.wiring.channel import channel_of
 from scenarios.wiring.links import controller_pairs, topology_of
 from scenarios.wiring.stations import interference_graph, scheme_of, sites_of, timers_of
 
@@ -30,7 +30,7 @@ def setup_of(scenario: Scenario) -> Setup:
         peers=peers,
         timers=timers,
         topology=topology,
-        seed=seed_of(scenario),
+        seed=scenario.seed_sequence,
         horizon_ns=_horizon_ns(scenario, topology, pairs, timers),
         warmup_ns=nanoseconds(scenario.protocol.warmup) if scenario.moving else 0,
         max_rounds=scenario.protocol.max_rounds,

@@ -12,7 +12,7 @@ from basestations.protocol.schemes import SCHEMES
 from basestations.protocol.schemes.negotiated import negotiated
 from scenarios.inputs.fields import limit_watts
 from scenarios.inputs.model import Cell, Scenario
-from scenarios.wiring.channel import slot_ns
+from scenarios.wiring.channel import slot_ns, snr_by_cell
 
 
 def scheme_of(scenario: Scenario) -> type[Scheme]:
@@ -38,6 +38,11 @@ def rules_of(scenario: Scenario) -> Rules:
 def interference_graph(scenario: Scenario) -> "nx.Graph[int]":
     """Who cooperates with whom."""
     graph: nx.Graph[int] = nx.complete_graph(len(scenario.cells))
+    if (threshold := scenario.protocol.neighbour_threshold) is not None:
+        # The median, so that one user at the edge or out of shadow does not decide it.
+        inr = np.array([np.median(snr, axis=1) for snr in snr_by_cell(scenario)])
+        coupled = np.maximum(inr, inr.T) > threshold
+        graph.remove_edges_from([pair for pair in graph.edges if not coupled[pair]])
     return graph
 
 

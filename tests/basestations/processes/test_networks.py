@@ -1,0 +1,119 @@
+"""More than two cells, on any graph of neighbours."""
+
+from collections import defaultdict
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from basestations.protocol.termination import Termination
+from scenarios import InputError, load, simulate
+from tests.basestations.processes.test_faults import faults, watching
+from tests.support import assert_equilibrium, true_rates
+
+
+@st.composite
+def graphs(draw):
+    graph = nx.empty_graph(draw(st.integers(1, 6)))
+    graph.add_edges_from(pair for pair in combinations(graph, 2) if draw(st.booleans()))
+    return graph
+
+
+def network(graph, keys=(), strangers=0.0):
+    """Neighbours couple by 0.1. The others couple by `strangers`, under the threshold."""
+    gain = np.where(nx.to_numpy_array(graph) > 0, 0.1, strangers)
+    np.fill_diagonal(gain, 1)
+    base = {"channel": {"mean_gain": gain}, "radio": {"subcarriers": 6}}
+    common = {"cells.*.users": 2, "protocol.neighbour_threshold": 5000, "protocol.max_rounds": 60}
+    return load(base, common | dict(keys))
+
+
+problems = st.fixed_dictionaries(
+    {"seed": st.integers(0, 999), "protocol.scheme": st.sampled_from(["average", "peak", "none"])}
+)
+
+
+@settings(max_examples=60)
+@given(graphs(), problems, faults)
+def test_turns_reach_the_faultless_fixed_point(graph, problem, backhaul):
+    faultless = simulate(network(graph, problem))
+    faulty = simulate(network(graph, problem | {"backhaul": backhaul}))
+    assert faultless.neighbours == [sorted(graph[station]) for station in graph]
+    assert (faulty.status == "converged") == (faultless.status == "converged")
+    if faultless.status == "converged":
+        assert (faulty.allocation, faulty.rounds) == (faultless.allocation, faultless.rounds)
+
+
+def never_false(graph, problem, backhaul, schedule):
+    timing = {"protocol.schedule": schedule, "protocol.period": "15 ms", "protocol.horizon": 2}
+    scenario = network(graph, problem | timing | {"backhaul": backhaul}, strangers=0.04)
+    with watching(scenario) as (changes, beliefs):
+        result = simulate(scenario)
+    assert set(beliefs) <= {len(changes)}, "the air changed after a station's declaration"
+    if result.status == "converged":
+        assert_equilibrium(scenario, result, graph)
+        rates = true_rates(scenario, result.allocation.user, result.allocation.power_w)
+        assert result.cell_rates == pytest.approx(rates)
+
+
+any_network = given(
+    graphs(), problems, faults, st.sampled_from(["turns", "simultaneous", "periodic"])
+)
+
+
+def test_convergence_is_never_declared_falsely_though_strangers_interfere():
+    settings(max_examples=80)(any_network(never_false))()
+
+
+def test_a_detector_that_looks_only_at_its_neighbours_is_caught(monkeypatch):
+    start = Termination.__init__
+    monkeypatch.setattr(Termination, "__init__", lambda self, peers, _: start(self, peers, 1))
+    options = {"phases": [Phase.generate], "report_multiple_bugs": False}
+    with pytest.raises(AssertionError):
+        settings(max_examples=300, **options)(any_network(never_false))()
+
+
+@pytest.mark.parametrize("cells", [4, 8, 20])
+def test_in_a_ring_strangers_update_together_and_messages_do_not_grow(cells):
+    result = simulate(network(nx.cycle_graph(cells), {"protocol.scheme": "none"}), trace=True)
+    assert result.status == "converged"
+    assert result.messages == cells * result.rounds * 2 * 2  # two neighbours, and acknowledgements
+    together = defaultdict(set)
+    for update in result._trace.updates:
+        together[update.time_ns].add(update.station % 2)
+    assert [parities for _, parities in sorted(together.items())] == [{0}, {1}] * result.rounds
+
+
+@pytest.mark.parametrize(
+    ("graph", "shares"),
+    [(nx.wheel_graph(7), [2] * 7), (nx.star_graph(3), [3] * 4), (nx.empty_graph(2), [6, 6])],
+)
+def test_half_is_frequency_reuse_by_a_colouring(graph, shares):
+    used = np.array(simulate(network(graph, {"protocol.scheme": "half"})).allocation.power_w) > 0
+    assert used.sum(axis=1).tolist() == shares
+    assert not any((used[a] & used[b]).any() for a, b in graph.edges)
+
+
+def test_messages_take_the_backhauls_routes_not_the_graphs():
+    chain = [{"ends": ["BS1", "BS3"]}, {"ends": ["BS3", "BS2"]}]
+    result = simulate(network(nx.path_graph(3), {"backhaul.links": chain}), trace=True)
+    delays = {
+        (m.source, m.target): m.delivered_ns - m.sent_ns
+        for m in result._trace.messages
+        if m.delivered_ns and m.target == "BS2"
+    }
+    assert delays == {("BS1", "BS2"): 20_000_000, ("BS3", "BS2"): 10_000_000}
+
+
+def test_the_benchmark_says_that_it_is_only_the_best_found():
+    result = simulate(network(nx.complete_graph(3), {"controller.enabled": True}))
+    assert result.sum_rate <= result.optimal.upper_bound
+    assert "not a proven optimum" in result.notes[-1]
+
+
+def test_negotiation_refuses_a_third_cell():
+    with pytest.raises(InputError, match="two cells"):
+        network(nx.complete_graph(3), {"protocol.limits": "negotiated"})
