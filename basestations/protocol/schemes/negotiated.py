@@ -14,7 +14,7 @@ from basestations.protocol.schemes.average import Protection
 from basestations.protocol.schemes.limit_search import Levels, best_levels, next_levels
 from basestations.radio.rates import cell_rate
 
-MAX_TRIAL_ROUNDS = 8
+MAX_TRIAL_ROUNDS = 16  # tight limits settle slowly, and with weights a trial may cycle
 
 
 class Order(IntEnum):

@@ -23,8 +23,9 @@ from basestations.protocol.schemes.none import fill_whole_band
 from basestations.radio.arrays import Floats
 
 SPREAD = 0.01  # of the opening's power, over the whole band
-MOMENTUM = 0.8  # of the last move, repeated while the best response lies further that way
-PERIODIC_STEP = 0.7  # of the way to the best response, where prices may be many updates old
+MOMENTUM = 0.9  # of the last move, repeated on subcarriers whose power is only creeping
+STEP = 0.5  # of the way to the best response, unless the stations take turns
+FADED = 1e-3  # of the mean power: under it, a subcarrier that is being left is switched off
 
 
 class Pricing(Scheme):
@@ -38,7 +39,7 @@ class Pricing(Scheme):
         self._alternates = site.rules.schedule == "simultaneous" and not site.rules.moving
         self._pauses = False
         self._updates = 0  # counted only up to 2, so that a cycle can repeat exactly
-        self._earlier_power: Floats | None = None
+        self._earlier: tuple[Floats, Floats] | None = None  # the power, and the move it wanted
 
     def decide(
         self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
@@ -53,12 +54,13 @@ class Pricing(Scheme):
         price = sum(prices, np.zeros(site.subcarriers))
         best = water_fill(seen.gain, seen.interference, site.power, site.weights, price)
         if site.rules.moving or close(best.power, current.power, site.rules.tolerance):
-            self._earlier_power = None
+            self._earlier = None
             return Allocation(best.user, best.power)
         if pauses:
             self.busy = True
             return current
-        return Allocation(best.user, self._with_momentum(current.power, best.power))
+        user = np.where(best.power > 0, best.user, current.user)
+        return Allocation(user, self._towards(current.power, best.power))
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
         if self._updates == 1 and not self._in_turns:
@@ -89,16 +91,20 @@ class Pricing(Scheme):
         gain[:, np.argsort(-worth, kind="stable")[worth[site.band].size :]] = 0
         return fill_whole_band(site, seen._replace(gain=gain))
 
-    def _with_momentum(self, power: Floats, best: Floats) -> Floats:
-        """Speed up best responses, which creep at high SNR. Their zeros are reached exactly."""
-        earlier, self._earlier_power = self._earlier_power, power
-        if earlier is None:
-            return best
-        step = PERIODIC_STEP if self.site.rules.schedule == "periodic" else 1
-        wanted, last = best - power, power - earlier
-        moved = power + step * wanted + MOMENTUM * last * (last * wanted > 0)
-        moved = np.clip(moved, best / 2, 2 * best)
-        if (total := moved.sum()) > self.site.power:
-            moved *= self.site.power / total
+    def _towards(self, power: Floats, best: Floats) -> Floats:
+        """Damp the move to the best response, but hasten it where it creeps, as at high SNR."""
+        site, wanted = self.site, best - power
+        moved = best if self._in_turns else power + STEP * wanted
+        if self._earlier is not None:
+            earlier_power, earlier_wanted = self._earlier
+            last = power - earlier_power
+            creeps = (wanted * last > 0) & (wanted * earlier_wanted > earlier_wanted**2 / 2)
+            moved = np.clip(moved + MOMENTUM * last * creeps, moved / 2, 2 * moved)
+        self._earlier = power, wanted
+        # A power that only shrinks by a share of itself would never count as steady.
+        faded = (best == 0) & (moved < FADED * site.power / site.subcarriers)
+        moved = np.where(faded, 0, moved)
+        if (total := moved.sum()) > site.power:
+            moved *= site.power / total
         # A move too small to be made must not pass for convergence.
-        return best if close(moved, power, self.site.rules.tolerance) else moved
+        return best if close(moved, power, site.rules.tolerance) else moved

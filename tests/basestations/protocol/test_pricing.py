@@ -103,3 +103,9 @@ def test_prices_pay_on_a_slowly_moving_channel(schedule):
 def test_a_report_is_one_price_a_subcarrier():
     result = run(PRICING, SMALL)
     assert result.bytes == 2 * result.rounds * (24 + 8 * 12 + 8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_damping_keeps_simultaneous_stations_from_leaving_and_entering_together(seed):
+    keys = {"protocol.schedule": "simultaneous", "seed": seed}
+    assert run(PRICING, NOISY, cross_gain(0.01), keys).status == "converged"
