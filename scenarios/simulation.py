@@ -126,7 +126,7 @@ def _leakage(outcome: Outcome, cell: int) -> Leakage:
     return Leakage(
         leakage_w=final.leakage[cell],
         limit_w=final.limit[cell] if np.isfinite(final.limit[cell]) else None,
-        broken_share=broken_ns / max(tally.duration_ns, 1),
+        broken_share=broken_ns / max(outcome.air.scored_ns, 1),
         broken_ratio=tally.broken_ratio[cell] / broken_ns if broken_ns else None,
         worst_ratio=tally.worst_ratio[cell],
     )

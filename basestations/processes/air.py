@@ -1,7 +1,6 @@
 """The air keeps the score, from the true channel and the powers that are really sent."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,23 +20,13 @@ class Score(NamedTuple):
     ratio: Floats  # of leakage to limit
 
 
-@dataclass
-class Tally:
-    """Scores summed over time, one entry a cell."""
+class Tally(NamedTuple):
+    """Scores summed over nanoseconds, one entry a cell."""
 
     rate: Floats
     broken_ns: Floats  # how long the limit was broken
     broken_ratio: Floats  # summed over that time
     worst_ratio: Floats
-    duration_ns: int = 0
-
-    def add(self, score: Score, duration_ns: int, slack: float) -> None:
-        self.duration_ns += duration_ns
-        self.rate += score.rate * duration_ns
-        np.maximum(self.worst_ratio, score.ratio, out=self.worst_ratio)
-        broken = score.ratio > 1 + slack
-        self.broken_ns += broken * duration_ns
-        self.broken_ratio += np.where(broken, score.ratio, 0) * duration_ns
 
 
 class Air:
@@ -51,11 +40,16 @@ class Air:
         warmup_ns: int = 0,
         trace: bool = False,
     ) -> None:
+        from basestations.radio import scoring  # not at the top, as validation needs no Numba
+
+        self._kernels = scoring
         sites = sorted(sites, key=lambda site: site.index)
         cells, subcarriers = len(sites), sites[0].subcarriers
         self.user = np.full((cells, subcarriers), IDLE)
         self.power = np.zeros((cells, subcarriers))
-        self.tally = Tally(*np.zeros((4, cells)))
+        self._tally = np.zeros((len(Tally._fields), cells))
+        self.tally = Tally(*self._tally)
+        self.scored_ns = 0
         self.changed_ns = 0
         self.changes = 0
         #: With a trace: each cell's rate, from each time at which it changed.
@@ -70,11 +64,10 @@ class Air:
         self._is_neighbour = np.array(
             [[j in site.neighbours for site in sites] for j in range(cells)]
         )
-        self._is_other = 1 - np.eye(cells)
         self._cell_slices = channel.cell_slices
-        self._first_user = np.array([[cell.start] for cell in self._cell_slices])
+        self._first_user = np.array([cell.start for cell in self._cell_slices])
         self._slot_ns = channel.slot_ns
-        self._slots = channel.gains()
+        self._slots = (np.require(gain, float, "CW") for gain in channel.gains())
         self._gain = next(self._slots)
         self._slot = 0
         self._now_ns = 0
@@ -85,14 +78,14 @@ class Air:
         self._enter_slot()
         # A copy, since a view would keep the whole channel within the station's reach.
         gain_from = self._gain[:, self._cell_slices[station]].copy()
-        others = self.power * self._is_other[station, :, None]
-        interference = np.einsum("skn,sn->kn", gain_from, others) + self._noise
+        interference = self._kernels.interference(gain_from, self.power, station, self._noise)
         return Measurement(gain_from[station], gain_from, interference)
 
     def transmit(self, now_ns: int, station: int, allocation: Allocation, limit: Limit) -> None:
         self.advance(now_ns)
         user, power = allocation
-        if (self.power[station] != power).any() or (self.user[station] != user).any():
+        # Bytes compare several times faster than arrays this small.
+        if power.tobytes() != self.power[station].tobytes() or (self.user[station] != user).any():
             self.user[station], self.power[station] = user, power
             self.changed_ns = now_ns
             self.changes += 1
@@ -105,35 +98,25 @@ class Air:
         while self._now_ns < now_ns:
             self._enter_slot()
             end = min(now_ns, (self._slot + 1) * self._slot_ns) if self._slot_ns else now_ns
-            if end > self._warmup_ns:
-                self.tally.add(self.score(), end - max(self._now_ns, self._warmup_ns), self._slack)
+            if (scored_ns := end - max(self._now_ns, self._warmup_ns)) > 0:
+                rate, _, _, ratio = self.score()
+                self._kernels.accumulate(self._tally, rate, ratio, float(scored_ns), self._slack)
+                self.scored_ns += scored_ns
             if self.timeline is not None:
                 self.timeline.append((self._now_ns, self.score().rate))
             self._now_ns = end
 
     def score(self) -> Score:
         if self._score is None:
-            self._score = self._compute_score()
+            state = self._gain, self._first_user, self.user, self.power
+            peak = self._protects == "peak"
+            self._score = Score(
+                self._kernels.cell_rates(*state, self._weights, self._noise),
+                *self._kernels.worst_leakage(*state, self._is_neighbour, self._limit, peak),
+            )
         return self._score
 
     def _enter_slot(self) -> None:
         if self._slot_ns and self._now_ns // self._slot_ns > self._slot:
             self._gain, self._score = next(self._slots), None
             self._slot += 1
-
-    def _compute_score(self) -> Score:
-        cell, subcarrier = np.arange(len(self.user)), np.arange(self.user.shape[1])
-        active = self.user != IDLE
-        served = self._first_user + self.user * active
-        received = self._gain[:, served, subcarrier] * self.power[:, None] * active
-        interference = np.einsum("smn,sm->mn", received, self._is_other) + self._noise
-        bits = np.log1p(received[cell, cell] / interference) / np.log(2)
-        rate = (self._weights[served] * bits).mean(axis=1)
-        leakage = received * self._is_neighbour[..., None]
-        if self._protects != "peak":
-            leakage = leakage.mean(axis=2, keepdims=True)
-        leakage = leakage.max(axis=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = np.where(leakage > 0, leakage / self._limit[:, : leakage.shape[1]], 0)
-        worst = cell, np.where(ratio.any(axis=1), ratio.argmax(axis=1), leakage.argmax(axis=1))
-        return Score(rate, leakage[worst], self._limit[worst], ratio[worst])

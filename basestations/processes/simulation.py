@@ -63,13 +63,12 @@ class Outcome:
     @property
     def cell_rates(self) -> Floats:
         """The final rates if converged, else their mean over the cycle or over the run."""
-        tally = self.air.tally
         if self.status == "converged":
             return self.air.score().rate
         if self.referee.cycle is not None:
             return self.referee.cycle.cell_rates
-        if tally.duration_ns:
-            return tally.rate / tally.duration_ns
+        if self.air.scored_ns:
+            return self.air.tally.rate / self.air.scored_ns
         rates: Floats = np.mean([one.cell_rates for one in self.referee.first_rounds], axis=0)
         return rates
 

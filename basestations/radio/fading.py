@@ -49,10 +49,11 @@ class Fading:
 
     def gains(self) -> Iterator[Floats]:
         """Power gains [station, user, subcarrier]: one set if still, else one a slot."""
+        amplitude = np.sqrt(self.mean_gain)[..., None]
         for taps in self.taps():
-            response = taps.reshape(self.mean_gain.size, -1) @ self.responses
-            power = (response.real**2 + response.imag**2).reshape(*self.mean_gain.shape, -1)
-            yield power * self.mean_gain[..., None]
+            # A product for each station stays too small for BLAS to wake threads, which cost
+            # a hundred times the work on a busy machine.
+            yield abs((taps * amplitude) @ self.responses) ** 2
 
     def taps(self) -> Iterator[Complexes]:
         """Amplitudes [station, user, tap] of mean power one.
@@ -69,10 +70,10 @@ class Fading:
         uniform = self._uniforms(1 + SINUSOIDS)
         angle = np.pi * (np.arange(SINUSOIDS) + uniform[..., :1]) / SINUSOIDS
         turn = np.exp(2j * np.pi * self.cycles_per_slot * np.cos(angle))
-        waves = np.exp(2j * np.pi * uniform[..., 1:])
-        scale = np.full(SINUSOIDS, SINUSOIDS**-0.5, dtype=complex)
+        waves = np.exp(2j * np.pi * uniform[..., 1:]) / np.sqrt(SINUSOIDS)
+        turn, waves = (np.moveaxis(array, -1, 0).copy() for array in (turn, waves))
         while True:
-            yield (waves.reshape(-1, SINUSOIDS) @ scale).reshape(waves.shape[:-1])
+            yield waves.sum(axis=0)
             waves *= turn
 
     def _uniforms(self, count: int) -> Floats:

@@ -26,5 +26,6 @@ def cell_rate(
 
 def of_active_users(values: Floats, user: Ints) -> Floats:
     """From `values[..., user, subcarrier]`, those of each subcarrier's user; zero where idle."""
-    active: Floats = values[..., user, np.arange(len(user))] * (user != IDLE)
+    active: Floats = values[..., user, np.arange(len(user))]
+    active[..., user == IDLE] = 0
     return active

@@ -1,0 +1,89 @@
+"""Kernels for what the air does in every slot. Importing this module loads Numba."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from basestations.radio.arrays import Floats, Ints
+
+kernel = njit(cache=True, error_model="numpy")
+
+
+@kernel
+def interference(gain_from: Floats, power: Floats, station: int, noise: float) -> Floats:
+    """The denominator of (1), [user, subcarrier], from `gain_from[station, user, subcarrier]`."""
+    stations, users, subcarriers = gain_from.shape
+    total = np.full((users, subcarriers), noise)
+    for other in range(stations):
+        if other != station:
+            for k in range(users):
+                for n in range(subcarriers):
+                    total[k, n] += power[other, n] * gain_from[other, k, n]
+    return total
+
+
+@kernel
+def cell_rates(
+    gain: Floats, first_user: Ints, user: Ints, power: Floats, weights: Floats, noise: float
+) -> Floats:
+    """Equations (1)–(3). `user` counts inside each cell, from its `first_user` in `gain`."""
+    cells, subcarriers = user.shape
+    rates = np.zeros(cells)
+    for cell in range(cells):
+        for n in range(subcarriers):
+            if user[cell, n] >= 0:
+                k, disturbance = first_user[cell] + user[cell, n], noise
+                for other in range(cells):
+                    if other != cell:
+                        disturbance += power[other, n] * gain[other, k, n]
+                sinr = power[cell, n] * gain[cell, k, n] / disturbance
+                rates[cell] += weights[k] * math.log1p(sinr) / (subcarriers * math.log(2))
+    return rates
+
+
+@kernel
+def worst_leakage(
+    gain: Floats,
+    first_user: Ints,
+    user: Ints,
+    power: Floats,
+    is_neighbour: NDArray[np.bool_],
+    limit: Floats,
+    peak: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """For each cell, the leakage that is nearest to its limit, that limit, and their ratio.
+
+    A neighbour's leakage is the left side of (20) on each subcarrier if `peak`, else of (17).
+    """
+    cells, subcarriers = user.shape
+    worst, its_limit, ratio = np.zeros(cells), limit[:, 0].copy(), np.zeros(cells)
+    for cell in range(cells):
+        for other in range(cells):
+            if not is_neighbour[cell, other]:
+                continue
+            mean = 0.0
+            for n in range(subcarriers):
+                if user[cell, n] >= 0:
+                    here = power[other, n] * gain[other, first_user[cell] + user[cell, n], n]
+                    mean += here / subcarriers
+                    leakage = here if peak else mean  # the running mean only grows
+                    if leakage > 0 and (leakage / limit[cell, n], leakage) > (
+                        ratio[cell],
+                        worst[cell],
+                    ):
+                        worst[cell], its_limit[cell] = leakage, limit[cell, n]
+                        ratio[cell] = leakage / limit[cell, n]
+    return worst, its_limit, ratio
+
+
+@kernel
+def accumulate(tally: Floats, rate: Floats, ratio: Floats, duration: float, slack: float) -> None:
+    """Add to the rows of `tally`: rate, time over the limit, ratio in that time, worst ratio."""
+    for cell in range(len(rate)):
+        tally[0, cell] += rate[cell] * duration
+        if ratio[cell] > 1 + slack:
+            tally[1, cell] += duration
+            tally[2, cell] += ratio[cell] * duration
+        tally[3, cell] = max(tally[3, cell], ratio[cell])
