@@ -25,6 +25,7 @@ from basestations.radio.arrays import Floats
 SPREAD = 0.01  # of the opening's power, over the whole band
 MOMENTUM = 0.9  # of the last move, repeated on subcarriers whose power is only creeping
 STEP = 0.5  # of the way to the best response, unless the stations take turns
+HASTENED_MOVES = 300  # momentum can keep up a small cycle of its own, so it does not last
 FADED = 1e-3  # of the mean power: under it, a subcarrier that is being left is switched off
 
 
@@ -38,6 +39,7 @@ class Pricing(Scheme):
         # arrival. So every second round only renews the prices.
         self._alternates = site.rules.schedule == "simultaneous" and not site.rules.moving
         self._pauses = False
+        self._hastened_moves = 0
         self._updates = 0  # counted only up to 2, so that a cycle can repeat exactly
         self._earlier: tuple[Floats, Floats] | None = None  # the power, and the move it wanted
 
@@ -95,7 +97,8 @@ class Pricing(Scheme):
         """Damp the move to the best response, but hasten it where it creeps, as at high SNR."""
         site, wanted = self.site, best - power
         moved = best if self._in_turns else power + STEP * wanted
-        if self._earlier is not None:
+        if self._earlier is not None and self._hastened_moves < HASTENED_MOVES:
+            self._hastened_moves += 1
             earlier_power, earlier_wanted = self._earlier
             last = power - earlier_power
             creeps = (wanted * last > 0) & (wanted * earlier_wanted > earlier_wanted**2 / 2)
