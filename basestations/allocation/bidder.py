@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from basestations.allocation.bidding import MINE, SHARED, THEIRS, clear, demand, sharing_bid
 from basestations.allocation.local import LocalSolution, water_fill
@@ -12,6 +11,8 @@ from basestations.radio.arrays import Floats
 
 LEAST_TRIAL = 0.01  # of P/N: a trial power of zero would never grow again
 FORESIGHT = 0.6  # the share of its last step, in dB, that a trial power is expected to repeat
+PASSES = 20  # of `clear`; when tracking there is one, and the next update carries on
+RELUCTANCE = 5  # nats that a change of award must gain, per unit of relative drift in the gains
 
 
 class Bids(NamedTuple):
@@ -29,18 +30,22 @@ class Bids(NamedTuple):
 class Bidder:
     """`gain`, `cross` (from the neighbour) and `interference` are [user, subcarrier], over σ²."""
 
-    def __init__(self, power: float, weights: Floats, subcarriers: int, passes: int) -> None:
-        self._power, self._weights, self._passes = power, weights, passes
+    def __init__(self, power: float, weights: Floats, subcarriers: int, tracks: bool) -> None:
+        self._power, self._weights, self._tracks = power, weights, tracks
         self._subcarrier = np.arange(subcarriers)
         self._award = np.full(subcarriers, SHARED)
         self._multiplier = 0.0
+        self._best_gain = np.zeros(subcarriers)  # when it last led
         self._theirs: Bids | None = None
         self._expected = np.full(subcarriers, power / subcarriers)  # their next trial power
 
     def hear(self, theirs: Bids) -> None:
-        """Trial powers creep towards their end, so the next bids look a little ahead of them."""
+        """Trial powers creep towards their end, so the next bids look a little ahead of them.
+
+        Not when tracking: with several reports under way, that would make the powers ring.
+        """
         self._expected = theirs.trial
-        if self._theirs is not None and self._theirs.price > 0:
+        if not self._tracks and self._theirs is not None and self._theirs.price > 0:
             step = np.clip(theirs.trial / self._theirs.trial, 0.5, 2)
             self._expected = theirs.trial * step**FORESIGHT
         self._theirs = theirs
@@ -70,7 +75,11 @@ class Bidder:
     def lead(self, gain: Floats, cross: Floats) -> LocalSolution:
         """Take the best of all three awards, and count on the neighbour to follow."""
         assert self._theirs is not None
-        self._clear(gain, cross, self._theirs, np.zeros((3, len(self._award)), bool))
+        favour = np.zeros((3, len(self._award)))
+        if self._tracks:  # a handover wastes the subcarrier until the neighbour notices
+            weight = min(self._theirs.spending, self._weights.max())
+            favour[self._award, self._subcarrier] = RELUCTANCE * self._drift(gain) * weight
+        self._clear(gain, cross, self._theirs, favour)
         power = self._theirs.trial * (self._award == SHARED)
         return self._fill(gain, 1 + cross * power, self._theirs.harm)
 
@@ -78,11 +87,12 @@ class Bidder:
         """Take what the neighbour has left silent; elsewhere, choose to share or to stay off."""
         assert self._theirs is not None
         taken, audible = (interference > 1).any(axis=0), cross.any(axis=0)
-        self._clear(gain, cross, self._theirs, np.array([taken, ~taken, ~taken]) & audible)
+        barred = np.array([taken, ~taken, ~taken]) & audible  # MINE, THEIRS, SHARED
+        self._clear(gain, cross, self._theirs, np.where(barred, -np.inf, 0.0))
         return self._fill(gain, interference, self._theirs.harm)
 
     def _price(self, gain: Floats) -> float:
-        """λ of the last water-filling, but no less than spends all power on one subcarrier.
+        """The damped λ of water-filling, but no less than spends all power on one subcarrier.
 
         It is zero only if the station can carry nothing.
         """
@@ -90,25 +100,34 @@ class Bidder:
         least = float((self._weights * best / (1 + self._power * best)).max())
         return max(self._multiplier, least) if self._power > 0 else 0.0
 
-    def _clear(self, gain: Floats, cross: Floats, theirs: Bids, barred: NDArray[np.bool_]) -> None:
+    def _drift(self, gain: Floats) -> float:
+        """By what share the best gains have moved since the last call; at first, 0."""
+        before, self._best_gain = self._best_gain, gain.max(axis=0)
+        total = before.sum()
+        return float(abs(self._best_gain - before).sum() / total) if total > 0 else 0.0
+
+    def _clear(self, gain: Floats, cross: Floats, theirs: Bids, favour: Floats) -> None:
+        """`favour`[award, subcarrier] is added to the surplus; −∞ bars an award."""
         if (price := self._price(gain)) == 0:
             return
         alone = demand(gain, self._weights, price)
         shared = demand(gain / (1 + cross * theirs.trial), self._weights, price + theirs.harm)
         surplus = np.array([alone.surplus, theirs.alone, shared.surplus + theirs.shared])
-        surplus[barred] = -np.inf
+        surplus += favour
         spending = np.zeros((2, *surplus.shape))
         spending[0, MINE], spending[0, SHARED] = price * alone.power, price * shared.power
         spending[1, THEIRS] = theirs.spending * (theirs.alone > 0)
         spending[1, SHARED] = theirs.price * theirs.trial
-        start = np.where(barred[self._award, self._subcarrier], surplus.argmax(axis=0), self._award)
+        barred = np.isinf(favour[self._award, self._subcarrier])
+        start = np.where(barred, surplus.argmax(axis=0), self._award)
         budget = np.array([price * self._power, theirs.budget])
-        self._award = clear(surplus, spending, budget, start, self._passes)
+        self._award = clear(surplus, spending, budget, start, 1 if self._tracks else PASSES)
 
     def _fill(self, gain: Floats, interference: Floats, harm: Floats) -> LocalSolution:
         """Water-fill the station's share, paying for the harm done where it is shared."""
         nats = len(self._award) * math.log(2)  # in one bit/s/Hz
         toll = np.where(self._award == THEIRS, np.inf, harm * (self._award == SHARED))
         best = water_fill(gain, interference, self._power, self._weights, toll / nats)
-        self._multiplier = best.power_multiplier * nats
+        latest = best.power_multiplier * nats
+        self._multiplier = (latest + (self._multiplier or latest)) / 2
         return best

@@ -70,8 +70,8 @@ def clear(surplus: Floats, spending: Floats, budget: Floats, award: Ints, passes
 
         Σ_n surplus[award[n], n] + Σ_stations x (1 + ln(budget / x)).
 
-    The second term is concave, so it divides subcarriers that tie, and spares the prices any
-    damping. Each pass ranks the subcarriers by the gain of their best single change, and makes
+    The second term is concave, so it divides subcarriers that tie, and makes up for prices
+    that lag. Each pass ranks the subcarriers by the gain of their best single change, and makes
     as many of the first changes as is best.
     """
     subcarrier, award = np.arange(len(award)), award.copy()

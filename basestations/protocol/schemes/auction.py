@@ -14,7 +14,8 @@ from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.none import fill_whole_band
 from basestations.radio.rates import cell_rate
 
-LEAST_RISE = 2e-4  # a lot that raises the sum rate by a smaller share is the last
+LEAST_RISE = 5e-4  # as a share of the best sum rate so far
+MOST_FALLS = 2  # one fall is usually an overshoot, which the next lot mends
 MOST_LOTS = 10  # and even the coarsest `protocol.tolerance` tells numbers up to 10 apart
 ARRAYS, NUMBERS = Bids._fields[:4], Bids._fields[4:]
 
@@ -31,12 +32,12 @@ class Auction(Scheme):
         super().__init__(site)
         in_turns = site.rules.schedule == "turns"
         self._leads = (site.turn if in_turns else site.index) == 0
-        passes = 1 if site.rules.moving else 20  # when tracking, the next update carries on
-        self._bidder = Bidder(site.power, site.weights, site.subcarriers, passes)
+        self._bidder = Bidder(site.power, site.weights, site.subcarriers, site.rules.moving)
         self._heard: Report | None = None
         self._lot = 0  # the one on the air
         self._moves: dict[int, Move] = {}  # by lot
         self._sum_rates: dict[int, float] = {}  # by lot; only the leader knows them
+        self._falls = 0
         self._closed = False
 
     def decide(
@@ -86,14 +87,20 @@ class Auction(Scheme):
         if self._lot:
             if theirs is None or theirs.exact["lot"] != self._lot:
                 return
-            best = max(self._sum_rates.values(), default=0.0)
-            total = self._sum_rates[self._lot] = self._rate(seen, current) + theirs.exact["rate"]
-            if total <= best * (1 + LEAST_RISE) or self._lot == MOST_LOTS:
+            if self._is_last(self._rate(seen, current) + theirs.exact["rate"]):
                 self._lot = max(self._sum_rates, key=self._sum_rates.__getitem__)
                 self._closed, self.busy = True, False
                 return
         self._lot += 1
-        self._moves[self._lot] = self._move(seen, theirs if self._lot > 1 else None)
+        self._moves[self._lot] = self._move(seen, theirs if self._lot > 1 else None)  # as in turns
+
+    def _is_last(self, sum_rate: float) -> bool:
+        """Record the lot on the air, and say if the auction ends with it."""
+        best = max(self._sum_rates.values(), default=0.0)
+        self._sum_rates[self._lot] = sum_rate
+        self._falls += sum_rate < best
+        level = abs(sum_rate - best) <= LEAST_RISE * best and self._lot > 1
+        return level or self._falls == MOST_FALLS or self._lot == MOST_LOTS
 
     def _follow(self, seen: Measurement, theirs: Report | None) -> None:
         """Answer a new lot, and repeat the answer to an old one."""
@@ -105,9 +112,11 @@ class Auction(Scheme):
     def _move(self, seen: Measurement, theirs: Report | None) -> Move:
         site, bidder = self.site, self._bidder
         gain, cross = seen.gain / site.noise, seen.gain_from[site.neighbours[0]] / site.noise
+        if not self._moves:
+            bidder.open(gain, site.band)  # for a first price
         if theirs is not None and theirs is not self._heard:
-            self._heard = theirs
-            bidder.hear(Bids(**theirs.values, **{name: theirs.exact[name] for name in NUMBERS}))
+            self._heard, fields = theirs, {**theirs.values, **theirs.exact}
+            bidder.hear(Bids(**{name: fields[name] for name in Bids._fields}))
         if theirs is None:
             best = bidder.open(gain, site.band)
         elif self._leads:
