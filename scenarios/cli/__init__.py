@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from scenarios.cli import compare, presets, run, study
+from scenarios.cli import check, compare, presets, run, study
 from scenarios.errors import InputError, StudyStopped
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app.command("compare")(compare.compare)
 app.command("study")(study.study)
 app.command("report")(study.report)
 app.command("rerun")(study.rerun)
+app.command("check")(check.check)
 app.command("list")(presets.list_presets)
 app.command("show")(presets.show)
 

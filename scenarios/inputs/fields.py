@@ -27,9 +27,11 @@ def _quantity(kind: str) -> BeforeValidator:
     return BeforeValidator(partial(to_si, kind=kind))
 
 
-def _not_true_or_false(value: Any) -> Any:
+def _plain_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("expected a number, not true or false")
+    if isinstance(value, int) and value.bit_length() > largest.INTEGER_BITS:
+        raise ValueError("the number is out of range")
     return value
 
 
@@ -64,8 +66,8 @@ def _linear_gain(value: Any) -> float:
 # Magnitudes stop far short of where products of gains and powers would leave floating point.
 _HUGE, _TINY = 1e50, 1e-50
 
-Count = Annotated[int, BeforeValidator(_not_true_or_false)]
-Number = Annotated[float, Field(ge=0, le=_HUGE), BeforeValidator(_not_true_or_false)]
+Count = Annotated[int, BeforeValidator(_plain_number)]
+Number = Annotated[float, Field(ge=0, le=_HUGE), BeforeValidator(_plain_number)]
 Time = Annotated[float, Field(ge=0, le=largest.SECONDS), _quantity("time")]
 TimeOrNever = Annotated[float, Field(ge=0), _quantity("time")]
 Interval = Annotated[float, Field(ge=1e-9, le=largest.SECONDS), _quantity("time")]

@@ -39,7 +39,7 @@ UNITS: dict[str, dict[str, Unit]] = {
 _QUANTITY = re.compile(
     r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?))\s*(.*)", re.I | re.A | re.S
 )
-_AS_TYPED = str.maketrans({"−": "-", "–": "-", "‑": "-", "‐": "-", "μ": "u", "∞": "inf"})
+AS_TYPED = str.maketrans({"−": "-", "–": "-", "‑": "-", "‐": "-", "μ": "u", "∞": "inf"})
 
 
 def to_si(value: object, kind: str) -> float:
@@ -62,7 +62,7 @@ def to_si(value: object, kind: str) -> float:
 def _parse(text: str, kind: str) -> float:
     # Fold the micro sign and odd spaces, but not superscripts: 10³ must not be read as 103.
     folded = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in text)
-    match = _QUANTITY.fullmatch(folded.translate(_AS_TYPED).strip())
+    match = _QUANTITY.fullmatch(folded.translate(AS_TYPED).strip())
     if match is None:
         raise ValueError(f"expected a number with a unit of {kind} ({', '.join(UNITS[kind])})")
     number, symbol = Decimal(match[1]), re.sub(r"\s*/\s*", "/", match[2])

@@ -1,45 +1,69 @@
-"""Reads a user's channel file."""
+"""Reads a user's channel file. What the file leaves open is asked for, never guessed."""
 
-import hashlib
-import zipfile
-from dataclasses import dataclass, replace
+from collections import deque
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from basestations.radio.arrays import Floats
 from scenarios.errors import InputError
-from scenarios.inputs.channel_model import Channel
+from scenarios.inputs.channel_files.arrays import read_arrays
+from scenarios.inputs.channel_files.csv_files import read_csv
+from scenarios.inputs.channel_files.formats import CSV, format_of
+from scenarios.inputs.channel_files.patterns import Place
+from scenarios.inputs.channel_files.recording import Log, Recording, Refusal
+from scenarios.inputs.channel_files.serving import cells_of
+from scenarios.inputs.channel_files.sources import files_named, sha256_of
+from scenarios.inputs.channel_model import READING_KEYS, Channel
+from scenarios.inputs.documents import printable
 
+__all__ = ["Recording", "read_channel"]
 
-@dataclass(frozen=True, eq=False)
-class Recording:
-    gain: Floats  # linear power gains [batch, time, station, user, subcarrier], cell after cell
-    users: tuple[int, ...]  # how many each cell has
-    sha256: str
-    notes: tuple[str, ...] = ()  # what the user should know of how the file was read
-
-    def of_draw(self, draw: int) -> "Recording":
-        """One draw of a batch, which is all that a worker needs."""
-        return replace(self, gain=self.gain[draw : draw + 1])
+# A study loads its scenario once a point. All points share a recording while any holds it, and
+# the last two read stay at hand for loops that hold none.
+_in_use: WeakValueDictionary[tuple[str, ...], Recording] = WeakValueDictionary()
+_recent: deque[Recording] = deque(maxlen=2)
 
 
 def read_channel(settings: Channel) -> Recording:
     assert settings.file is not None
-    path = Path(settings.file)
+    log = Log()
     try:
-        digest = hashlib.sha256(path.read_bytes()).hexdigest()
-        with np.load(path, allow_pickle=False) as arrays:
-            gain, serving = arrays["gain"], arrays["serving"]
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: {error}; give an .npz file with gain and serving") from None
-    gain = abs(gain) ** 2 if np.iscomplexobj(gain) else gain.astype(float)
-    if gain.ndim != 3 or serving.shape != gain.shape[1:2]:
-        raise InputError(f"{path}: expected gain[station, user, subcarrier] and serving[user]")
-    if not (np.isfinite(gain).all() and (gain >= 0).all()):
-        raise InputError(f"{path}: gain must be finite and not negative")
-    serving = serving - min(serving.min(), 1)
-    if set(serving) != set(range(len(gain))):
-        raise InputError(f"{path}: serving must give each of the {len(gain)} stations a user")
-    users = tuple(np.bincount(serving.astype(int)).tolist())
-    return Recording(gain[None, None, :, np.argsort(serving, kind="stable")], users, digest)
+        files = files_named(Path(settings.file), log)
+        digest = sha256_of(files)
+        keys = repr([getattr(settings, key) for key in ("file", *READING_KEYS)])
+        key = (digest, keys, *map(str, files.values()))
+        if (recording := _in_use.get(key)) is None:
+            recording = _in_use[key] = _read(files, digest, settings, log)
+            _recent.append(recording)
+    except Refusal as refusal:
+        raise InputError(f"{printable(settings.file)}: {refusal}") from None
+    except OSError as error:
+        raise InputError(
+            f"{printable(settings.file)}: {error.strerror}; check channel.file"
+        ) from None
+    return recording
+
+
+def _read(files: dict[Place, Path], digest: str, settings: Channel, log: Log) -> Recording:
+    log.reading["format"] = kind = format_of(next(iter(files.values())))
+    if kind == CSV and () in files:
+        gain, serving = read_csv(files[()], settings, log)
+    else:
+        gain, serving = read_arrays(files, settings, log)
+    if sha256_of(files) != digest:
+        raise Refusal("the file changed while it was read; wait until it is written")
+    if not gain.any():
+        raise Refusal("every gain is zero; check the file, and channel.variable")
+    cells = cells_of(gain, serving, settings, log)
+    if (np.diff(cells) < 0).any():
+        gain = gain.take(np.argsort(cells, kind="stable"), axis=3)
+        log.reading["order"] = (
+            "users are regrouped cell after cell, each cell's in the file's order"
+        )
+    if (steps := gain.shape[1]) > 1:
+        log.notes.append(f"The file's {steps:,} time steps are replayed, each for channel.slot.")
+    gain.flags.writeable = False
+    users = tuple(np.bincount(cells).tolist())
+    notes = tuple(dict.fromkeys(log.notes))
+    return Recording(gain, users, digest, notes, tuple(log.reading.items()))

@@ -1,0 +1,34 @@
+"""`cellcoop check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from scenarios.cli.common import SetOption, overrides
+from scenarios.inputs.documents import CHANNEL_SUFFIXES
+from scenarios.inputs.overrides import key_parts
+from scenarios.loading import document_of, load
+from scenarios.reports.understanding import plan_account, scenario_account
+from scenarios.studies.model import Study
+
+
+def check(
+    file: Annotated[str, typer.Argument(help="A scenario, study or channel file, or a preset.")],
+    settings: SetOption = None,
+) -> None:
+    """Validate a file without running it, and show how it was understood."""
+    changes = overrides(settings)
+    if Path(file).suffix.lower() in CHANNEL_SUFFIXES | {".txt", ".dat"}:
+        account = scenario_account(load({"channel": {"file": file}}, changes), "channel file")
+    elif Study.model_fields.keys() & {
+        *document_of(file, changes),
+        *(key_parts(key)[0] for key in changes),
+    }:
+        from scenarios.studies.planning import plan_study
+
+        account = plan_account(*plan_study(file, changes))
+    else:
+        account = scenario_account(load(file, changes), "scenario")
+    Console().print(account)
