@@ -67,7 +67,7 @@ class Air:
         self._cell_slices = channel.cell_slices
         self._first_user = np.array([cell.start for cell in self._cell_slices])
         self._slot_ns = channel.slot_ns
-        self._slots = (np.require(gain, float, "CW") for gain in channel.gains())
+        self._slots = (np.require(gain, float, ["C", "W"]) for gain in channel.gains())
         self._gain = next(self._slots)
         self._slot = 0
         self._now_ns = 0

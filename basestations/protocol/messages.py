@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from basestations.protocol.knowledge import Allocation
 from basestations.radio.arrays import Floats
 
 MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
@@ -89,6 +90,10 @@ def quantise(values: Floats, bits: int | None) -> Floats:
         code = np.minimum(np.floor((level - level.min()) / step), steps - 1)
         result[positive] = np.exp(level.min() + (code + 0.5) * step)
     return result
+
+
+def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> bool:
+    return np.array_equal(first.user, second.user) and close(first.power, second.power, tolerance)
 
 
 def close(first: Any, second: Any, tolerance: float) -> bool:

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 
 from basestations.protocol.core import Step, Timer
-from basestations.protocol.knowledge import Allocation, Measurement
-from basestations.protocol.messages import Message, Report, close, message_size
+from basestations.protocol.knowledge import Measurement
+from basestations.protocol.messages import Message, Report, message_size, same_allocation
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.station import Station
 from basestations.protocol.termination import Termination
@@ -71,7 +71,9 @@ class Peer(Station):
         wish = self._decide(now_ns, seen, self.scheme.site.neighbours)
         assert wish.allocation is not None
         # A wish that is held back still counts as a change: slow progress is not convergence.
-        wants_to_move = self.rules.moving or not self._stays(wish.allocation)
+        wants_to_move = self.rules.moving or not same_allocation(
+            wish.allocation, self.allocation, self.rules.tolerance
+        )
         chance = self.rules.update_probability
         if wants_to_move and (chance == 1 or self._rng.random() < chance):
             self.allocation = wish.allocation
@@ -80,10 +82,6 @@ class Peer(Station):
             self._termination.note_change()
         self._termination.note_update()
         return Step(self.allocation, self._messages(now_ns), wish.age_ns)
-
-    def _stays(self, wish: Allocation) -> bool:
-        user, power = self.allocation
-        return np.array_equal(wish.user, user) and close(wish.power, power, self.rules.tolerance)
 
     def _renew_reports(self, seen: Measurement) -> bool:
         """Replace the reports that differ from those last sent, and say if any did."""

@@ -14,7 +14,6 @@ class Scheme:
     they must give the same answers, unless the scheme says that it is `busy`.
     """
 
-    source: ClassVar[str] = "your own"
     #: False if it needs nothing from its neighbours, and so never falls back.
     cooperates: ClassVar[bool] = True
     #: How the air holds leakage against `limit`: averaged over the band, or on each subcarrier.

@@ -53,7 +53,7 @@ class Fading:
         for taps in self.taps():
             # A product for each station stays too small for BLAS to wake threads, which cost
             # a hundred times the work on a busy machine.
-            yield abs((taps * amplitude) @ self.responses) ** 2
+            yield np.square(abs((taps * amplitude) @ self.responses), dtype=float)
 
     def taps(self) -> Iterator[Complexes]:
         """Amplitudes [station, user, tap] of mean power one.

@@ -41,7 +41,7 @@ def hexagonal_sites(count: int, spacing: float) -> Complexes:
             for side, step in product(range(6), range(ring))
         ]
         ring += 1
-    return np.array(sites[:count]) * spacing
+    return np.array([site * spacing for site in sites[:count]])
 
 
 def in_hexagon(rng: np.random.Generator, count: int, spacing: float) -> Complexes:

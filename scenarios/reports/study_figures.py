@@ -6,8 +6,16 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from scenarios.reports.study_panels import Legend, Panel, draw_bars, draw_curves, draw_map, plain
-from scenarios.reports.study_text import place_text
+from scenarios.reports.study_panels import (
+    Legend,
+    Panel,
+    draw_bars,
+    draw_classes,
+    draw_curves,
+    draw_map,
+    plain,
+)
+from scenarios.reports.study_text import value_text
 from scenarios.studies import model
 from scenarios.studies.figure_checks import panel_axes
 from scenarios.studies.store import replacing
@@ -43,7 +51,7 @@ def draw_figure(summary: Summary, settings: model.Figure) -> Figure:
     columns = columns if columns <= 4 else 3
     rows = math.ceil(len(places) / columns)
     single = len(places) == 1
-    size = (6, 4.6) if single else (max(6, 2.7 * columns + 0.6), 2.8 * rows + 0.9)
+    size = (6, 4.6) if single else (max(6, 2.7 * columns + 0.6), 2.8 * rows + 1.3)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
     draw = draw_bars if settings.x is None else draw_map if settings.map else draw_curves
@@ -51,9 +59,20 @@ def draw_figure(summary: Summary, settings: model.Figure) -> Figure:
     for number, (axes, place) in enumerate(zip(grid, places, strict=False)):
         panel = Panel(summary, settings, place | settings.at)
         legend |= draw(axes, panel)
-        axes.set_title(plain(place_text(panel.place)))
+        titles = [f"{plan.axes[a].label}: {value_text(value)}" for a, value in panel.place.items()]
+        axes.set_title(plain("; ".join(titles)))
         if number % columns:
             axes.set_ylabel("")
+    if plan.budget and (settings.x, settings.y, settings.versus, settings.map) == (
+        plan.budget,
+        "gain",
+        None,
+        None,
+    ):
+        bottom, top = grid[0].get_ylim()
+        for axes in grid:
+            axes.set_ylim(bottom, top + (top - bottom) / 3)
+            draw_classes(axes)
     for unused in grid[len(places) :]:
         unused.remove()
     if legend:

@@ -87,8 +87,6 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
             axes.set_xscale("log")
     if settings.y == "gain":
         axes.axhline(0, color="black", linewidth=0.6)
-        if settings.x == plan.budget and settings.versus is None:
-            _draw_classes(axes)
     elif not settings.y.startswith("share") and axes.dataLim.y1 > 100 * axes.dataLim.y0 > 0:
         axes.set_yscale("log")
     if not legend:
@@ -170,16 +168,25 @@ def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Va
     return {"optimum" if proven else "best found": line}
 
 
-def _draw_classes(axes: Axes) -> None:
-    """Each backhaul class's range of latency, in a strip above the panel."""
-    strip = axes.inset_axes((0, 1.02, 1, 0.3), sharex=axes)
+def draw_classes(axes: Axes) -> None:
+    """Each backhaul class's range of latency, in the top quarter of the panel."""
     left, right = axes.get_xlim()
-    for row, (name, kind) in enumerate(list(CLASSES.items())[1:]):
-        if left < kind.least_latency_s < right:
-            strip.hlines(row, kind.least_latency_s, kind.most_latency_s, color="0.5", linewidth=3)
-            strip.text(kind.least_latency_s, row, f"{name} ", ha="right", va="center", size=7)
-    strip.set(xlim=(left, right), ylim=(len(CLASSES) - 1.3, -0.7))
-    strip.set_axis_off()
+    across = axes.get_xaxis_transform()
+    for row, (name, kind) in enumerate(CLASSES.items()):
+        if row and left < kind.least_latency_s < right:
+            height, span = 1.005 - 0.04 * row, (kind.least_latency_s, kind.most_latency_s)
+            axes.plot(
+                span,
+                [height] * 2,
+                color="0.55",
+                lw=3,
+                solid_capstyle="butt",
+                transform=across,
+                scalex=False,
+            )
+            axes.text(
+                span[0], height, f"{name}  ", ha="right", va="center", size=7, transform=across
+            )
 
 
 def _positions(sweep: Sweep) -> tuple[list[Value], Floats]:
@@ -210,7 +217,7 @@ def _scale(axes: Axes, which: str, sweep: Sweep) -> None:
     elif _is_wide(positions) and positions[0] > 0:
         set_scale("log")
     elif _is_wide(positions):
-        set_scale("symlog", linthresh=positions[1], linscale=0.4)
+        set_scale("symlog", linthresh=positions[1], linscale=0.4, subs=range(2, 10))
         axes.autoscale_view()
     elif len(values) <= 6:
         axis.set_ticks(positions)

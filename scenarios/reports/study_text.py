@@ -1,12 +1,12 @@
 """A study's findings in words and tables, for the terminal and the page alike."""
 
 import math
-from collections.abc import Mapping
 from pathlib import Path
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from backhaul.classes import CLASSES
 from scenarios.reports.account import table
 from scenarios.reports.wording import counted, duration
 from scenarios.studies.budget import Budget, Crossing, budgets
@@ -21,10 +21,6 @@ POINTS_SHOWN = 30
 
 def value_text(value: Value | None) -> str:
     return "any" if value is None else value if isinstance(value, str) else f"{value:.6g}"
-
-
-def place_text(place: Mapping[str, Value | None]) -> str:
-    return ", ".join(f"{axis} = {value_text(value)}" for axis, value in place.items())
 
 
 def warnings(summary: Summary) -> list[str]:
@@ -57,20 +53,21 @@ def summary_grid(summary: Summary, columns: list[str]) -> Grid:
     return ["variant", *plan.axes, "outcomes", *columns], rows
 
 
-def budget_grid(summary: Summary) -> Grid:
+def budget_grid(summary: Summary, brief: bool = False) -> Grid:
+    """`brief` leaves out the intervals, to fit a terminal."""
     others = [axis for axis in summary.plan.axes if axis != summary.plan.budget]
     rows = [
         [
             budget.variant,
             *(value_text(budget.place.get(axis)) for axis in others),
             f"{budget.gain:+.2f}",
-            _crossing(budget, budget.beats),
-            _crossing(budget, budget.halves),
-            ", ".join(budget.classes_within(budget.beats)) or "–",
+            _crossing(budget, budget.beats, brief),
+            _crossing(budget, budget.halves, brief),
+            _classes(budget.classes_within(budget.beats)),
         ]
         for budget in budgets(summary)
     ]
-    headings = "gain", "beats the baseline up to", "keeps half its gain up to", "classes that fit"
+    headings = "gain", "budget", "half the gain", "classes that fit"
     return ["variant", *others, *headings], rows
 
 
@@ -78,7 +75,7 @@ def study_account(summary: Summary, folder: Path) -> Group:
     plan = summary.plan
     size = f"{counted(len(plan.points), 'point')}, {counted(plan.draws, 'draw')}"
     parts = [Text(f"{plan.title}: {size}\n", "bold")]
-    grid = budget_grid(summary) if plan.budget else summary_grid(summary, ["sum_rate"])
+    grid = budget_grid(summary, brief=True) if plan.budget else summary_grid(summary, ["sum_rate"])
     shown: list[RenderableType] = [table(*grid), Text()] if len(grid[1]) <= POINTS_SHOWN else []
     ending = [*map(Text, warnings(summary)), Text(f"The report is {folder / 'report.html'}")]
     return Group(*parts, *shown, *ending)
@@ -103,11 +100,15 @@ def _estimate(mean: float, low: float, high: float) -> str:
     return f"{mean:,.{places}f} ± {margin:,.{places}f}"
 
 
-def _crossing(budget: Budget, crossing: Crossing | None) -> str:
+def _classes(names: list[str]) -> str:
+    return "all" if len(names) == len(CLASSES) else ", ".join(names) or "–"
+
+
+def _crossing(budget: Budget, crossing: Crossing | None, brief: bool) -> str:
     if crossing is None:
         return "no budget"
     mean, low, high = (
         f"over {duration(budget.longest)}" if math.isinf(time) else duration(float(f"{time:.2g}"))
         for time in crossing
     )
-    return mean if low == high else f"{mean} ({low} to {high})"
+    return mean if brief or low == high else f"{mean} ({low} to {high})"

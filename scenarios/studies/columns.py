@@ -59,8 +59,8 @@ METRICS = {
 #: Every column of the summary that has an interval, and so can be drawn.
 LABELS = (
     {name: metric.label for name, metric in METRICS.items()}
-    | {"gain": "Gain over the best baseline (bit/s/Hz)"}
-    | {"optimal_gain": "The optimum's gain over the best baseline (bit/s/Hz)"}
+    | {"gain": "Gain over the baseline (bit/s/Hz)"}
+    | {"optimal_gain": "The optimum's gain (bit/s/Hz)"}
     | {f"share_{outcome}": f"Share of runs {outcome}" for outcome in OUTCOMES}
 )
 RESERVED = {

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from scenarios.errors import InputError
 from scenarios.studies.columns import Row
@@ -56,14 +56,12 @@ class LocalPool:
         self._executor = self._start()
 
     def submit(self, task: Task) -> Pending:
-        pending: Pending
         try:
-            pending = self._executor.submit(perform, task)
+            return cast(Pending, self._executor.submit(perform, task))
         except BrokenExecutor:
             self.close()
             self._executor = self._start()
-            pending = self._executor.submit(perform, task)
-        return pending
+            return self.submit(task)
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -106,8 +104,7 @@ class ClusterPool:
         return max(sum(threads.values()), 1)
 
     def submit(self, task: Task) -> Pending:
-        pending: Pending = self._executor.submit(perform, task)
-        return pending
+        return cast(Pending, self._executor.submit(perform, task))
 
     def close(self) -> None:
         self._client.close()

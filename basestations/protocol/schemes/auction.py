@@ -26,8 +26,6 @@ class Move(NamedTuple):
 
 
 class Auction(Scheme):
-    source = "cellcoop"
-
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         in_turns = site.rules.schedule == "turns"

@@ -15,8 +15,6 @@ from basestations.radio.rates import of_active_users
 class Protection(Scheme):
     """The paper's exchange: the active users' cross gains, and the limit that protects them."""
 
-    source = "paper"
-
     def decide(
         self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
     ) -> Allocation:

@@ -17,7 +17,6 @@ def fill_own_band(site: Site, seen: Measurement) -> Allocation:
 
 
 class Half(Scheme):
-    source = "paper"
     cooperates = False
 
     def decide(

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from basestations.protocol.knowledge import Allocation, Measurement, Rules, Site, silence
-from basestations.protocol.messages import Report, close
+from basestations.protocol.messages import Report, same_allocation
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.average import Protection
 from basestations.protocol.schemes.limit_search import Levels, best_levels, next_levels
@@ -31,8 +30,6 @@ class Negotiation(Protection):
     Under `turns` the air stands still from the follower's update to the leader's, so the rate that
     the follower reports and the one that the leader measures add up to the true sum rate.
     """
-
-    source = "ours"
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
@@ -97,7 +94,7 @@ class Negotiation(Protection):
         (report,) = reports.values()
         if self._order == Order.ANSWER:
             answer = super().decide(seen, reports, current)
-            if not self._is_same(answer, current):
+            if not same_allocation(answer, current, self.site.rules.tolerance):
                 self._trial_rounds += 1
                 if self._trial_rounds < MAX_TRIAL_ROUNDS:
                     return answer
@@ -147,21 +144,10 @@ class Negotiation(Protection):
         received = self.site.power / self.site.subcarriers * float(seen.gain.mean())
         self.limit = received * 10**level
 
-    def _is_same(self, answer: Allocation, current: Allocation) -> bool:
-        tolerance = self.site.rules.tolerance
-        return np.array_equal(answer.user, current.user) and close(
-            answer.power, current.power, tolerance
-        )
-
     def _rate(self, seen: Measurement, allocation: Allocation) -> float:
         return cell_rate(seen.gain, seen.interference, *allocation, self.site.weights)
 
 
-@cache
 def negotiated(scheme: type[Scheme]) -> type[Scheme]:
     """`Average` or `Peak`, with limits that the stations search for instead of the cells' own."""
-    if not issubclass(scheme, Protection):
-        raise TypeError(
-            f"scheme: {scheme.__name__} has no limits to negotiate; give Average or Peak"
-        )
     return type(f"Negotiated{scheme.__name__}", (Negotiation, scheme), {})

@@ -14,7 +14,6 @@ def fill_whole_band(site: Site, seen: Measurement) -> Allocation:
 
 
 class NoProtection(Scheme):
-    source = "paper"
     cooperates = False
 
     def decide(

@@ -12,7 +12,6 @@ from basestations.radio.rates import IDLE
 
 
 class Optimal(Scheme):
-    source = "paper"
     controlled = True
 
     def decide(

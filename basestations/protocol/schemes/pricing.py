@@ -30,8 +30,6 @@ FADED = 1e-3  # of the mean power: under it, a subcarrier that is being left is 
 
 
 class Pricing(Scheme):
-    source = "Huang, Berry and Honig"
-
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._in_turns = site.rules.schedule == "turns"

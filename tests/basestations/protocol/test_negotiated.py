@@ -3,7 +3,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from basestations.protocol.schemes import Average, Half, Peak
 from basestations.protocol.schemes import negotiated as negotiation
 from basestations.protocol.schemes.limit_search import MAX_TRIALS, best_levels, next_levels
 from scenarios import load, simulate
@@ -116,8 +115,6 @@ def test_refuses_what_it_cannot_do_and_names_the_mend(keys, mend):
         load("two-macro", NEGOTIATED | keys)
 
 
-def test_gives_one_class_a_scheme_and_only_for_schemes_with_limits():
-    negotiated = negotiation.negotiated
-    assert negotiated(Average) is negotiated(Average) is not negotiated(Peak)
-    with pytest.raises(TypeError, match="Average or Peak"):
-        negotiated(Half)
+def test_only_schemes_with_limits_can_negotiate():
+    with pytest.raises(InputError, match="no limits to negotiate"):
+        load("two-macro", {"protocol.scheme": "half", "protocol.limits": "negotiated"})
