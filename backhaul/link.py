@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from backhaul.clock import SECOND
+from backhaul.seeds import Seed
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class LinkSpec:
     duplication: float = 0.0
     outages_ns: tuple[tuple[int, float], ...] = ()  # [start, end); the end may be infinite
 
-    @property
+    @cached_property
     def random(self) -> bool:
         return bool(self.jitter_ns or self.loss or self.burst or self.duplication)
 
@@ -43,13 +45,17 @@ class LinkSpec:
 class Link:
     """Decides each message's fate as it enters, so the link needs no process of its own."""
 
-    def __init__(self, spec: LinkSpec, rng: np.random.Generator) -> None:
+    def __init__(self, spec: LinkSpec, seed: Seed) -> None:
         self.spec = spec
-        self._rng = rng
+        self._seed = seed
         self._departures: deque[int] = deque()
         burst = spec.burst
         # Start in the stationary state, so that short runs see the mean loss too.
-        self._bad = burst is not None and rng.random() * (burst.enter + burst.leave) < burst.enter
+        self._bad = bool(burst and self._rng.random() < burst.enter / (burst.enter + burst.leave))
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return self._seed.generator()
 
     def carry(self, now_ns: int, size: int) -> tuple[list[int], str]:
         """When each copy of a message arrives, and why none does, if so."""

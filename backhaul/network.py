@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from backhaul.clock import Clock, Phase
 from backhaul.link import Link
+from backhaul.seeds import Seed
 from backhaul.topology import Topology
 
 HEADER_BYTES = 8  # source and target 3, kind 1, sequence number 4
@@ -54,17 +53,17 @@ class Transit:
 
 
 class Network:
-    def __init__(
-        self, clock: Clock, topology: Topology, seed: np.random.SeedSequence, trace: bool = False
-    ) -> None:
+    def __init__(self, clock: Clock, topology: Topology, seed: Seed, trace: bool = False) -> None:
         self.clock = clock
         self.topology = topology
         self.messages = 0
         self.bytes = 0
         self.trace: list[Transit] | None = [] if trace else None
         self.receivers: dict[str, Callable[[Packet], None]] = {}
+        # Seeded by name, so that adding a link leaves the faults of the others as they were.
         self._links = {
-            ends: Link(spec, _link_stream(seed, ends)) for ends, spec in topology.links.items()
+            ends: Link(spec, seed.child(*"\0".join(ends).encode()))
+            for ends, spec in topology.links.items()
         }
         self._in_flight: dict[int, tuple[int, str, Packet]] = {}
         self._hops = 0
@@ -84,8 +83,7 @@ class Network:
     @property
     def predictable(self) -> bool:
         """Whether, from now on, the same state must lead to the same future."""
-        random = any(spec.random for spec in self.topology.links.values())
-        return not random and self.clock.now_ns >= self.topology.last_change_ns
+        return not self.topology.random and self.clock.now_ns >= self.topology.last_change_ns
 
     def fingerprint(self) -> Hashable:
         """All that is queued or under way, with times counted from now."""
@@ -117,9 +115,3 @@ class Network:
         if transit and transit.delivered_ns is None:
             transit.delivered_ns, transit.fate = now, "delivered"
         self.receivers[node](packet)
-
-
-def _link_stream(seed: np.random.SeedSequence, ends: tuple[str, str]) -> np.random.Generator:
-    """Keyed by name, so that adding a link leaves the faults of the others as they were."""
-    key = (*seed.spawn_key, *"\0".join(ends).encode())
-    return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=key))

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
@@ -18,12 +19,14 @@ class Topology:
         for (source, target), spec in sorted(self.links.items()):
             # One nanosecond a hop, so that of two equally quick routes the shorter wins.
             self._graph.add_edge(source, target, cost=spec.latency_ns + 1)
+        self.random = any(spec.random for spec in links.values())
         self._changes = sorted(
             {time for spec in links.values() for outage in spec.outages_ns for time in outage}
         )
         self._routes: dict[tuple[str, str, int], list[str]] = {}
+        self._delays: dict[tuple[str, str, int], int] = {}
 
-    @property
+    @cached_property
     def last_change_ns(self) -> int:
         """When a link goes down or comes up for the last time."""
         return int(max((time for time in self._changes if time < float("inf")), default=0))
@@ -44,5 +47,7 @@ class Topology:
 
     def longest_delay_ns(self, source: str, target: str, size: int) -> int:
         """The longest that a message takes on the usual route, with empty queues."""
-        hops = [self.links[ends] for ends in pairwise(self.route(source, target))]
-        return sum(hop.latency_ns + hop.jitter_ns + hop.sending_ns(size) for hop in hops)
+        if (key := (source, target, size)) not in self._delays:
+            hops = [self.links[ends] for ends in pairwise(self.route(source, target))]
+            self._delays[key] = sum(h.latency_ns + h.jitter_ns + h.sending_ns(size) for h in hops)
+        return self._delays[key]

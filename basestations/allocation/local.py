@@ -9,15 +9,13 @@ Da and Zhang, ICC 2011. This module checks shapes; the kernels check values, whi
 """
 
 import warnings
-from functools import cache
-from importlib import import_module
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernels
 
 _FLOAT = np.dtype(np.float64)
 _NONE = np.empty(0)
@@ -118,16 +116,16 @@ def _solve(
     limit: Floats,
     peak: bool,
 ) -> LocalSolution:
-    user, table, weights_differ = _kernels("local_table").tabulate(
+    user, table, weights_differ = kernels("allocation.local_table").tabulate(
         gain, interference, weights, budget, price, leakage, limit, peak
     )
     if peak:  # these limits are now the table's caps
         leakage, limit = _NO_NEIGHBOURS, _NONE
     if weights_differ:
-        user, table, bound = _kernels("local_search").choose_users(
+        user, table, bound = kernels("allocation.local_search").choose_users(
             gain / interference, weights, table, budget, leakage, limit
         )
-    power, rate, gap, multiplier, multipliers = _kernels("local_power").fill(
+    power, rate, gap, multiplier, multipliers = kernels("allocation.local_power").fill(
         table, user, budget, leakage, limit
     )
     if not gap <= 1e-6 * rate:
@@ -135,12 +133,6 @@ def _solve(
     if weights_differ:
         gap = max(gap, bound + (float(table[-1] @ power) - rate))
     return LocalSolution(user, power, rate, rate + gap, multiplier, multipliers)
-
-
-@cache
-def _kernels(name: str) -> ModuleType:
-    """Import on first use, because Numba is slow to load and may have to compile."""
-    return import_module(f"basestations.allocation.{name}")
 
 
 def _users(

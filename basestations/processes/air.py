@@ -8,6 +8,7 @@ import numpy as np
 from basestations.protocol.knowledge import Allocation, Limit, Measurement, Site
 from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
+from basestations.radio.compiled import kernels
 from basestations.radio.rates import IDLE
 
 
@@ -40,9 +41,7 @@ class Air:
         warmup_ns: int = 0,
         trace: bool = False,
     ) -> None:
-        from basestations.radio import scoring  # not at the top, as validation needs no Numba
-
-        self._kernels = scoring
+        self._kernels = kernels("radio.scoring")
         sites = sorted(sites, key=lambda site: site.index)
         cells, subcarriers = len(sites), sites[0].subcarriers
         self.user = np.full((cells, subcarriers), IDLE)
@@ -61,6 +60,8 @@ class Air:
         self._slack = 4 * sites[0].rules.tolerance + 1e-9
         self._weights = np.concatenate([site.weights for site in sites])
         self._limit = np.full((cells, subcarriers), np.inf)
+        for site in sites if protects else ():
+            self._limit[site.index] = site.limit
         self._is_neighbour = np.array(
             [[j in site.neighbours for site in sites] for j in range(cells)]
         )
@@ -84,8 +85,8 @@ class Air:
     def transmit(self, now_ns: int, station: int, allocation: Allocation, limit: Limit) -> None:
         self.advance(now_ns)
         user, power = allocation
-        # Bytes compare several times faster than arrays this small.
-        if power.tobytes() != self.power[station].tobytes() or (self.user[station] != user).any():
+        content = user.tobytes(), power.tobytes()  # quicker to compare than arrays this small
+        if content != (self.user[station].tobytes(), self.power[station].tobytes()):
             self.user[station], self.power[station] = user, power
             self.changed_ns = now_ns
             self.changes += 1

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from basestations.processes.air import Air
 from basestations.radio.arrays import Floats
 
+FIRST_MARK = 8  # most runs converge sooner, and then never pay for a look at the whole state
+
 
 class Cycle(NamedTuple):
     rounds: int
@@ -17,6 +19,7 @@ class _Mark(NamedTuple):
     powers: bytes
     state: Hashable
     changes: int
+    round: int
     time_ns: int
     rate_over_time: Floats
 
@@ -31,24 +34,26 @@ class CycleFinder:
         self._air = air
         self._state = state
         self._mark: _Mark | None = None
-        self._patience = 1
+        self._next_mark = FIRST_MARK
         self._rounds = 0
         self._rate_over_rounds = 0 * air.tally.rate
 
     def after_round(self, now_ns: int) -> Cycle | None:
         air, mark = self._air, self._mark
         self._rounds += 1
-        self._rate_over_rounds += air.score().rate
-        powers = air.power.tobytes()
-        has_returned = mark is not None and mark.powers == powers and mark.changes < air.changes
-        if mark is not None and has_returned and mark.state == self._state():
-            if duration := now_ns - mark.time_ns:
-                rates = (air.tally.rate - mark.rate_over_time) / duration
-            else:
-                rates = self._rate_over_rounds / self._rounds
-            return Cycle(self._rounds, duration, rates)
-        if self._rounds == self._patience:
-            self._mark = _Mark(powers, self._state(), air.changes, now_ns, air.tally.rate.copy())
-            self._patience, self._rounds = 2 * self._patience, 0
+        if mark is not None:
+            self._rate_over_rounds += air.score().rate
+            has_returned = mark.changes < air.changes and mark.powers == air.power.tobytes()
+            if has_returned and mark.state == self._state():
+                rounds, duration = self._rounds - mark.round, now_ns - mark.time_ns
+                if duration:
+                    return Cycle(
+                        rounds, duration, (air.tally.rate - mark.rate_over_time) / duration
+                    )
+                return Cycle(rounds, 0, self._rate_over_rounds / rounds)
+        if self._rounds == self._next_mark:
+            state = air.power.tobytes(), self._state(), air.changes
+            self._mark = _Mark(*state, self._rounds, now_ns, air.tally.rate.copy())
+            self._next_mark *= 2
             self._rate_over_rounds[:] = 0
         return None

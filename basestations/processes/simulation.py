@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from backhaul.clock import Clock
 from backhaul.network import Network
+from backhaul.seeds import Seed
 from backhaul.topology import Topology
 from basestations.allocation.central import solve_central
 from basestations.processes.air import Air
@@ -16,6 +16,7 @@ from basestations.processes.referee import Referee, Status
 from basestations.protocol.control import CentralSolver, Controller, Follower
 from basestations.protocol.core import Timer
 from basestations.protocol.knowledge import Rules, Site
+from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.peer import Peer
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.station import Station
@@ -25,11 +26,6 @@ from basestations.radio.channel import Channel
 CHANNEL_STREAM, BACKHAUL_STREAM, STATION_STREAM, GEOMETRY_STREAM = range(4)
 
 
-def stream(seed: np.random.SeedSequence, *key: int) -> np.random.SeedSequence:
-    """An independent stream of random numbers that depends on nothing but the seed and key."""
-    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *key))
-
-
 @dataclass(frozen=True)
 class Setup:
     """Everything that one run needs, in SI units and nanoseconds."""
@@ -37,10 +33,10 @@ class Setup:
     channel: Channel
     sites: Sequence[Site]
     scheme: type[Scheme]
-    peers: "nx.Graph[int]"  # who exchanges messages with whom; connected
+    graph: Neighbourhood
     timers: Sequence[Timer]
     topology: Topology
-    seed: np.random.SeedSequence
+    seed: Seed
     horizon_ns: int
     warmup_ns: int
     max_rounds: int
@@ -75,12 +71,13 @@ class Outcome:
 
 def run(setup: Setup, solve: CentralSolver = solve_central, trace: bool = False) -> Outcome:
     clock, rules = Clock(), setup.rules
-    network = Network(clock, setup.topology, stream(setup.seed, BACKHAUL_STREAM), trace)
+    network = Network(clock, setup.topology, setup.seed.child(BACKHAUL_STREAM), trace)
     air = Air(setup.channel, setup.sites, setup.scheme.protects, setup.warmup_ns, trace)
     referee = Referee(air, network, rules, setup.max_rounds, setup.warmup_ns)
     stations = _stations(setup)
-    for core, first in [(core, core.start(air.measure(0, core.index))) for core in stations]:
-        air.transmit(0, core.index, first, core.scheme.limit)
+    if rules.start != "silent":
+        for core, first in [(core, core.start(air.measure(0, core.index))) for core in stations]:
+            air.transmit(0, core.index, first, core.scheme.limit)
     referee.nodes += [StationNode(core, network, referee.notice, air) for core in stations]
     controller = None
     if setup.scheme.controlled:
@@ -101,14 +98,13 @@ def _stations(setup: Setup) -> list[Station]:
     if setup.scheme.controlled:
         return [Follower(setup.scheme(site), setup.timers[site.index]) for site in setup.sites]
     turn = {site.index: site.turn for site in setup.sites}
-    diameter = nx.diameter(setup.peers)
     return [
         Peer(
             setup.scheme(site),
             setup.timers[site.index],
-            {peer: turn[peer] for peer in sorted(setup.peers[site.index])},
-            diameter,
-            np.random.default_rng(stream(setup.seed, STATION_STREAM, site.index)),
+            {peer: turn[peer] for peer in setup.graph.peers[site.index]},
+            setup.graph.diameter,
+            setup.seed.child(STATION_STREAM, site.index).generator,
         )
         for site in setup.sites
     ]

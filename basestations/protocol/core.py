@@ -1,7 +1,7 @@
 """What every node's state machine has in common: it takes messages and times, and returns steps."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import NamedTuple
 
 from basestations.protocol.knowledge import Allocation, Measurement, Rules
@@ -18,12 +18,11 @@ class Timer(NamedTuple):
         return max(self.offset_ns, earliest_ns + (self.offset_ns - earliest_ns) % self.period_ns)
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """What a node does once its compute time is over."""
 
     allocation: Allocation | None = None  # None: the air stays as it is
-    messages: Mapping[int, Message] = field(default_factory=dict)
+    messages: Mapping[int, Message] = MappingProxyType({})
     age_ns: int | None = None  # of the oldest report that the decision used
     is_update: bool = True  # whether it counts towards a round
 

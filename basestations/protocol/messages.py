@@ -9,6 +9,7 @@ import numpy as np
 
 from basestations.protocol.knowledge import Allocation
 from basestations.radio.arrays import Floats
+from basestations.radio.compiled import kernels
 
 MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
 RANGE_BYTES = 16  # a quantised array's least and greatest value
@@ -29,7 +30,9 @@ class Report:
         return bool(self.values or self.exact)
 
     def size(self, bits: int | None) -> int:
-        size = sum(np.asarray(value).nbytes for value in self.exact.values())
+        size = 0
+        for value in self.exact.values():
+            size += np.asarray(value).nbytes
         for array in self.values.values():
             size += (
                 8 * array.size if bits is None else RANGE_BYTES + math.ceil(array.size * bits / 8)
@@ -93,14 +96,12 @@ def quantise(values: Floats, bits: int | None) -> Floats:
 
 
 def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> bool:
-    return np.array_equal(first.user, second.user) and close(first.power, second.power, tolerance)
+    same_users = first.user.tobytes() == second.user.tobytes()
+    return same_users and close(first.power, second.power, tolerance)
 
 
 def close(first: Any, second: Any, tolerance: float) -> bool:
     """Whether every entry agrees to the relative tolerance. Only zero is close to zero."""
-    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
-    if first.shape != second.shape:
-        return False
-    differ = first != second
-    first, second = first[differ], second[differ]
-    return bool((abs(first - second) <= tolerance * np.minimum(abs(first), abs(second))).all())
+    first, second = np.array(first, dtype=float), np.array(second, dtype=float)
+    all_close = kernels("protocol.kernels").all_close
+    return first.shape == second.shape and all_close(first.ravel(), second.ravel(), tolerance)

@@ -1,12 +1,44 @@
 """From the graph of who cooperates with whom: turns, bands and the peers that detect the end."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 
 
-def colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> dict[int, int]:
+class Neighbourhood(NamedTuple):
+    """Each tuple has one entry a station."""
+
+    neighbours: tuple[tuple[int, ...], ...]
+    peers: tuple[tuple[int, ...], ...]  # its neighbours, and any that join up the graph's parts
+    diameter: int  # of the graph of peers
+    turn: tuple[int, ...]
+    band: tuple[slice, ...]
+
+
+@lru_cache(maxsize=64)  # a study's runs mostly share one graph
+def neighbourhood(
+    stations: int,
+    pairs: tuple[tuple[int, int], ...],
+    subcarriers: int,
+    order: tuple[int, ...] | None = None,
+) -> Neighbourhood:
+    graph: nx.Graph[int] = nx.empty_graph(stations)
+    graph.add_edges_from(pairs)
+    peers = _peer_graph(graph)
+    turn, band = _colouring(graph, order), _reuse_bands(graph, subcarriers)
+    return Neighbourhood(
+        tuple(tuple(sorted(graph[station])) for station in graph),
+        tuple(tuple(sorted(peers[station])) for station in graph),
+        nx.diameter(peers),
+        tuple(turn[station] for station in graph),
+        tuple(band[station] for station in graph),
+    )
+
+
+def _colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> dict[int, int]:
     """A number for each station, from 0, that differs from those of its neighbours.
 
     With an `order`, each station in turn takes the lowest free number. Without, DSATUR looks for
@@ -19,18 +51,18 @@ def colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> dic
     return {station: first_seen.index(colour[station]) for station in graph}
 
 
-def reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> dict[int, slice]:
+def _reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> dict[int, slice]:
     """Equal shares of the band, one a colour. Each connected part divides the whole band."""
     bands: dict[int, slice] = {}
     for part in nx.connected_components(graph):
-        colour = colouring(graph.subgraph(part))
+        colour = _colouring(graph.subgraph(part))
         shares = max(colour.values()) + 1
         edges = [-(-share * subcarriers // shares) for share in range(shares + 1)]
         bands |= {station: slice(edges[c], edges[c + 1]) for station, c in colour.items()}
     return bands
 
 
-def peer_graph(graph: "nx.Graph[int]") -> "nx.Graph[int]":
+def _peer_graph(graph: "nx.Graph[int]") -> "nx.Graph[int]":
     """The graph with its parts chained together, since they still interfere through the air."""
     peers = graph.copy()
     peers.add_edges_from(pairwise(sorted(min(part) for part in nx.connected_components(graph))))

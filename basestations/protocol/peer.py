@@ -1,7 +1,7 @@
 """A station among equals: it updates on its schedule, reports, and watches for convergence."""
 
 import pickle
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import numpy as np
 
@@ -20,13 +20,13 @@ class Peer(Station):
         timer: Timer,
         turns: Mapping[int, int],
         diameter: int,
-        rng: np.random.Generator,
+        rng: Callable[[], np.random.Generator],
     ) -> None:
         """`turns` gives each peer's place in a round; under `simultaneous` all are equal."""
         super().__init__(scheme, timer, turns)
         self._goes_first = {peer: turn < scheme.site.turn for peer, turn in turns.items()}
         self._termination = Termination(turns, diameter)
-        self._rng = rng
+        self._rng = rng() if self.rules.update_probability < 1 else None
         self._reports: dict[int, Report] = {}
 
     @property
@@ -57,7 +57,7 @@ class Peer(Station):
         return [peer for peer, first in self._goes_first.items() if heard[peer] < wave + first]
 
     def _has_turn(self) -> bool:
-        return not self.converged and not self._missing()
+        return not self._missing() and not self.converged
 
     def _awaited(self) -> Iterable[int]:
         return self.scheme.site.neighbours if self.rules.schedule == "periodic" else self._missing()
@@ -74,8 +74,8 @@ class Peer(Station):
         wants_to_move = self.rules.moving or not same_allocation(
             wish.allocation, self.allocation, self.rules.tolerance
         )
-        chance = self.rules.update_probability
-        if wants_to_move and (chance == 1 or self._rng.random() < chance):
+        rng = self._rng
+        if wants_to_move and (rng is None or rng.random() < self.rules.update_probability):
             self.allocation = wish.allocation
         has_news = self._renew_reports(seen)
         if wants_to_move or has_news or self.scheme.busy or self._fallen_back:
@@ -99,7 +99,7 @@ class Peer(Station):
             return {}  # no turn to pass on, no convergence to detect and nothing to say
         messages = {}
         for peer in self._goes_first:
-            report = self._reports.get(peer, Report())
+            report = self._reports.get(peer) or Report()
             messages[peer] = Message(
                 "report" if report else "token",
                 self.index,

@@ -10,11 +10,7 @@ from basestations.protocol.messages import Message
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.half import fill_own_band
 from basestations.protocol.schemes.none import fill_whole_band
-from basestations.radio.rates import IDLE
-
-# Powers keep 32 of a float's 52 fraction bits, rounded down. The states are then few enough for
-# a cycle to repeat exactly, not just ever more nearly.
-_POWER_BITS = np.int64(-1 << 20)
+from basestations.radio.compiled import kernels
 
 
 class Station(Core):
@@ -33,10 +29,9 @@ class Station(Core):
         raise NotImplementedError
 
     def start(self, seen: Measurement) -> Allocation:
-        """What is on the air before the first update, given a measurement of the silent air."""
-        if self.rules.start != "silent":
-            fill = fill_whole_band if self.rules.start == "full" else fill_own_band
-            self.allocation = self._transmittable(fill(self.scheme.site, seen), seen)
+        """The allocation to begin with, if not silence, given a measurement of the silent air."""
+        fill = fill_whole_band if self.rules.start == "full" else fill_own_band
+        self.allocation = self._transmittable(fill(self.scheme.site, seen), seen)
         return self.allocation
 
     def receive(self, now_ns: int, message: Message) -> None:
@@ -110,19 +105,18 @@ class Station(Core):
 
     def _transmittable(self, allocation: Allocation, seen: Measurement) -> Allocation:
         """Refuse what no transmitter could send, so that no scheme scores by a slip."""
-        site, user = self.scheme.site, np.asarray(allocation.user)
-        power = np.array(allocation.power, dtype=float)
-        fault = None
-        if not user.shape == power.shape == (site.subcarriers,) or user.dtype.kind not in "iu":
-            fault = f"needs {site.subcarriers} whole user numbers and as many powers"
-        elif not (power.min() >= 0 and power.sum() <= site.power * (1 + 1e-9)):
-            fault = f"needs powers of 0 or more that sum to at most {site.power:g} W"
+        site, users = self.scheme.site, len(seen.gain)
+        user, power = np.asarray(allocation.user), np.array(allocation.power, dtype=float)
+        if user.shape == power.shape == (site.subcarriers,) and user.dtype.kind in "iu":
+            user = user.astype(np.int64)
+            prepare = kernels("protocol.kernels").prepare_for_air
+            powers_valid, users_valid = prepare(user, power, users, site.power)
+            if not powers_valid:
+                fault = f"powers of 0 or more that sum to at most {site.power:g} W"
+            elif not users_valid:
+                fault = f"a user from 0 to {users - 1} wherever there is power"
+            else:
+                return Allocation(user, power)
         else:
-            power = (power.view(np.int64) & _POWER_BITS).view(float)
-            active = power > 0
-            served = user[active]
-            if served.size and not 0 <= served.min() <= served.max() < len(seen.gain):
-                fault = f"needs a user from 0 to {len(seen.gain) - 1} wherever there is power"
-        if fault:
-            raise ValueError(f"{type(self.scheme).__name__}.decide: the allocation {fault}")
-        return Allocation(np.where(active, user.astype(np.int64, copy=False), IDLE), power)
+            fault = f"{site.subcarriers} whole user numbers and as many powers"
+        raise ValueError(f"{type(self.scheme).__name__}.decide: the allocation needs {fault}")

@@ -1,7 +1,8 @@
 """Rayleigh fading over a tapped delay line, still or moving with the Jakes spectrum."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ STANDARD_PROFILES = {
 }
 
 
+@lru_cache(maxsize=8)
 def tap_responses(profile: str, subcarriers: int, bandwidth: float) -> Complexes:
     """Each tap's share of the frequency response, [tap, subcarrier]; their powers sum to one.
 
@@ -44,7 +46,7 @@ class Fading:
     mean_gain: Floats  # [station, user]
     users: Sequence[int]  # how many each cell has
     responses: Complexes
-    seed: np.random.SeedSequence
+    stream: Callable[[int, int], np.random.Generator]  # for each station and cell
     cycles_per_slot: float = 0.0  # the Doppler frequency times the slot
 
     def gains(self) -> Iterator[Floats]:
@@ -80,9 +82,7 @@ class Fading:
         """[station, user, tap, count], so drawn that more users or cells leave the rest alone."""
 
         def draw(station: int, cell: int) -> Floats:
-            key = (*self.seed.spawn_key, station, cell)
-            rng = np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
-            return rng.random((self.users[cell], len(self.responses), count))
+            return self.stream(station, cell).random((self.users[cell], len(self.responses), count))
 
         cells = range(len(self.users))
         return np.array([np.concatenate([draw(s, cell) for cell in cells]) for s in cells])

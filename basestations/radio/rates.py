@@ -22,10 +22,3 @@ def cell_rate(
     subcarrier = np.arange(len(user))
     sinr = power * gain[user, subcarrier] / interference[user, subcarrier]
     return float(weights[user] @ np.log1p(sinr) / (len(user) * np.log(2)))
-
-
-def of_active_users(values: Floats, user: Ints) -> Floats:
-    """From `values[..., user, subcarrier]`, those of each subcarrier's user; zero where idle."""
-    active: Floats = values[..., user, np.arange(len(user))]
-    active[..., user == IDLE] = 0
-    return active

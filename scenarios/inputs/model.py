@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field, PrivateAttr, field_validator
 
+from backhaul.seeds import Seed
 from basestations.protocol.knowledge import Schedule, Start
 from basestations.protocol.schemes import ALIASES, SCHEMES
 from scenarios.errors import suggestion
@@ -149,8 +149,8 @@ class Scenario(Table):
     _recording: Recording | None = PrivateAttr(None)  # the channel file's content
 
     @property
-    def seed_sequence(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.seed, spawn_key=(self.draw,))
+    def streams(self) -> Seed:
+        return Seed(self.seed, (self.draw,))
 
     @property
     def recorded_time(self) -> float | None:

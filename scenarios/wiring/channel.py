@@ -3,7 +3,7 @@
 import numpy as np
 
 from backhaul.clock import nanoseconds
-from basestations.processes.simulation import CHANNEL_STREAM, stream
+from basestations.processes.simulation import CHANNEL_STREAM
 from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
 from basestations.radio.fading import Fading, tap_responses
@@ -26,7 +26,7 @@ def channel_of(scenario: Scenario) -> Channel:
         mean_gain(scenario),
         users,
         tap_responses(settings.profile, radio.subcarriers, radio.bandwidth),
-        stream(scenario.seed_sequence, CHANNEL_STREAM),
+        lambda station, cell: scenario.streams.child(CHANNEL_STREAM, station, cell).generator(),
         settings.doppler_hz * settings.slot,
     )
     return Channel(users, fading.gains, slot_ns(scenario))

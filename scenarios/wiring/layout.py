@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.processes.simulation import GEOMETRY_STREAM, stream
+from basestations.processes.simulation import GEOMETRY_STREAM
 from basestations.radio.arrays import Complexes, Floats
 from basestations.radio.geometry import PROPAGATION, hexagonal_sites, in_disc, in_hexagon
 from scenarios.inputs.model import Geometry, Scenario
@@ -54,4 +54,4 @@ def path_gain(scenario: Scenario, geometry: Geometry) -> Floats:
 
 
 def _rng(scenario: Scenario, *key: int) -> np.random.Generator:
-    return np.random.default_rng(stream(scenario.seed_sequence, GEOMETRY_STREAM, *key))
+    return scenario.streams.child(GEOMETRY_STREAM, *key).generator()

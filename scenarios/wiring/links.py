@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import permutations
 from typing import Any
 
@@ -32,7 +33,12 @@ def topology_of(scenario: Scenario, pairs: Iterable[tuple[int, int]]) -> Topolog
         if not listed or (CONTROLLER in pair and not controller_listed):
             first, second = map(node_name, pair)
             links[first, second] = links[second, first] = _spec(common)
-    return Topology(links)
+    return _shared_topology(tuple(links.items()))
+
+
+@lru_cache(maxsize=16)  # so that a study's runs find their routes once
+def _shared_topology(links: tuple[tuple[tuple[str, str], LinkSpec], ...]) -> Topology:
+    return Topology(dict(links))
 
 
 def controller_pairs(scenario: Scenario) -> list[tuple[int, int]]:

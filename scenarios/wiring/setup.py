@@ -8,29 +8,29 @@ from backhaul.topology import Topology
 from basestations.processes.simulation import Setup
 from basestations.protocol.core import Timer
 from basestations.protocol.knowledge import node_name
-from basestations.protocol.neighbourhood import peer_graph
 from scenarios.inputs.model import Scenario
 from scenarios.wiring.channel import channel_of
 from scenarios.wiring.links import controller_pairs, topology_of
-from scenarios.wiring.stations import interference_graph, scheme_of, sites_of, timers_of
+from scenarios.wiring.stations import neighbourhood_of, scheme_of, sites_of, timers_of
 
 PATIENCE = 10_000  # round trips or periods
 
 
 def setup_of(scenario: Scenario) -> Setup:
     scheme, timers = scheme_of(scenario), timers_of(scenario)
-    graph = interference_graph(scenario)
-    peers = peer_graph(graph)
-    pairs = controller_pairs(scenario) if scheme.controlled else list(peers.edges)
+    graph = neighbourhood_of(scenario)
+    pairs = [(a, b) for a, peers in enumerate(graph.peers) for b in peers if a < b]
+    if scheme.controlled:
+        pairs = controller_pairs(scenario)
     topology = topology_of(scenario, pairs)
     return Setup(
         channel=channel_of(scenario),
         sites=sites_of(scenario, graph),
         scheme=scheme,
-        peers=peers,
+        graph=graph,
         timers=timers,
         topology=topology,
-        seed=scenario.seed_sequence,
+        seed=scenario.streams,
         horizon_ns=_horizon_ns(scenario, topology, pairs, timers),
         warmup_ns=nanoseconds(scenario.protocol.warmup) if scenario.moving else 0,
         max_rounds=scenario.protocol.max_rounds,

@@ -1,12 +1,13 @@
 """The scenario's stations: their scheme, settings, neighbours and timers."""
 
-import networkx as nx
+from itertools import combinations
+
 import numpy as np
 
 from backhaul.clock import nanoseconds
 from basestations.protocol.core import Timer
 from basestations.protocol.knowledge import Limit, Rules, Site, node_name
-from basestations.protocol.neighbourhood import colouring, reuse_bands
+from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
 from basestations.protocol.schemes.negotiated import negotiated
@@ -35,20 +36,21 @@ def rules_of(scenario: Scenario) -> Rules:
     )
 
 
-def interference_graph(scenario: Scenario) -> "nx.Graph[int]":
+def neighbourhood_of(scenario: Scenario) -> Neighbourhood:
     """Who cooperates with whom."""
-    graph: nx.Graph[int] = nx.complete_graph(len(scenario.cells))
-    if (threshold := scenario.protocol.neighbour_threshold) is not None:
+    protocol, stations = scenario.protocol, range(len(scenario.cells))
+    pairs = tuple(combinations(stations, 2))
+    if (threshold := protocol.neighbour_threshold) is not None:
         # The median, so that one user at the edge or out of shadow does not decide it.
         inr = np.array([np.median(snr, axis=1) for snr in snr_by_cell(scenario)])
-        coupled = np.maximum(inr, inr.T) > threshold
-        graph.remove_edges_from([pair for pair in graph.edges if not coupled[pair]])
-    return graph
+        pairs = tuple((a, b) for a, b in pairs if max(inr[a, b], inr[b, a]) > threshold)
+    names = [node_name(station) for station in stations]
+    order = tuple(map(names.index, protocol.order)) if protocol.order else None
+    return neighbourhood(len(stations), pairs, scenario.radio.subcarriers, order)
 
 
-def sites_of(scenario: Scenario, graph: "nx.Graph[int]") -> list[Site]:
+def sites_of(scenario: Scenario, graph: Neighbourhood) -> list[Site]:
     radio, rules = scenario.radio, rules_of(scenario)
-    bands, turns = reuse_bands(graph, radio.subcarriers), _turns(scenario, graph)
     return [
         Site(
             index=index,
@@ -57,10 +59,10 @@ def sites_of(scenario: Scenario, graph: "nx.Graph[int]") -> list[Site]:
             weights=np.array(cell.weights or [1.0] * cell.users),
             noise=radio.noise,
             subcarriers=radio.subcarriers,
-            band=bands[index],
-            neighbours=tuple(sorted(graph[index])),
+            band=graph.band[index],
+            neighbours=graph.neighbours[index],
             rules=rules,
-            turn=turns[index],
+            turn=graph.turn[index] if rules.schedule == "turns" else 0,
         )
         for index, cell in enumerate(scenario.cells)
     ]
@@ -73,14 +75,6 @@ def timers_of(scenario: Scenario) -> list[Timer]:
         spread = index * period // len(scenario.cells)
         timers.append(Timer(period, spread if cell.offset is None else nanoseconds(cell.offset)))
     return timers
-
-
-def _turns(scenario: Scenario, graph: "nx.Graph[int]") -> dict[int, int]:
-    protocol = scenario.protocol
-    if protocol.schedule != "turns":
-        return dict.fromkeys(graph, 0)
-    index = {node_name(station): station for station in graph}
-    return colouring(graph, [index[name] for name in protocol.order] if protocol.order else None)
 
 
 def _limit(cell: Cell, subcarriers: int) -> Limit:

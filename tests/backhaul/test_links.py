@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from backhaul.link import Burst, Link, LinkSpec
+from backhaul.seeds import Seed
 
 MS = 1_000_000
 
 
 def link(seed=0, **settings):
-    return Link(LinkSpec(**settings), np.random.default_rng(seed))
+    return Link(LinkSpec(**settings), Seed(seed))
 
 
 def test_messages_sent_together_at_unlimited_rate_arrive_together():

@@ -9,7 +9,7 @@ from basestations.protocol.knowledge import Allocation, Limit, Measurement
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Scheme
 from basestations.radio.arrays import Floats
-from basestations.radio.rates import of_active_users
+from basestations.radio.compiled import kernels
 
 
 class Protection(Scheme):
@@ -24,6 +24,7 @@ class Protection(Scheme):
         return Allocation(best.user, best.power)
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
+        of_active_users = kernels("protocol.kernels").of_active_users
         cross_gain = of_active_users(seen.gain_from[neighbour], allocation.user)
         return Report({"cross_gain": cross_gain}, {"limit": self.limit})
 

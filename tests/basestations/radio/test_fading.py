@@ -13,8 +13,13 @@ from tests.support import gains_by_cell
 
 def fading(users, cycles_per_slot=0.0, subcarriers=16, profile="paper"):
     responses = tap_responses(profile, subcarriers, 10e6)
-    seed = np.random.SeedSequence(5)
-    return Fading(np.ones((1, users)), [users], responses, seed, cycles_per_slot)
+    return Fading(
+        np.ones((1, users)),
+        [users],
+        responses,
+        lambda *_: np.random.default_rng(5),
+        cycles_per_slot,
+    )
 
 
 def test_mean_gains_are_station_by_cell():
