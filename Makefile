@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test check
+.PHONY: demo test check bench
 
 demo: $(VENV)/installed
 	$(BIN)/cellcoop run two-macro --set controller.enabled=true --out out/demo
@@ -16,6 +16,12 @@ check: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# One thread, for cellcoop and its baselines alike.
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.scaling
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

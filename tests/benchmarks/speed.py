@@ -1,0 +1,139 @@
+"""Each job beside its baseline, in one run and on the same inputs. Part of `make bench`."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from basestations import solve_central, solve_jsp
+from scenarios import load, simulate
+from tests.benchmarks.central_baseline import grid_dual_search
+from tests.benchmarks.local_baselines import ConvexJsp, ellipsoid_jsp
+from tests.support import cross_gain, gains_by_cell, true_rates
+
+DRAWS = 10
+
+
+def best_times(*calls, repeats=7, least=0.02):
+    """Seconds a call. The calls take turns, so that a busy moment does not favour one."""
+    best = [np.inf] * len(calls)
+    for _ in range(repeats):
+        for index, call in enumerate(calls):
+            count, start = 0, time.perf_counter()
+            while (elapsed := time.perf_counter() - start) < least:
+                call()
+                count += 1
+            best[index] = min(best[index], elapsed / count)
+    return best
+
+
+def race(problems, ours, baseline, tolerance):
+    """Median times over the problems, once both sides have reached the same rate on each."""
+    times = []
+    for problem in problems:
+        np.testing.assert_allclose(baseline(*problem), ours(*problem), rtol=tolerance)
+        times.append(best_times(lambda p=problem: ours(*p), lambda p=problem: baseline(*p)))
+    return np.median(times, axis=0)
+
+
+def tight_problems():
+    """BS1's problem against an evenly powered BS2, on draws where both constraints bind."""
+    draw = found = 0
+    while found < DRAWS:
+        scenario = load("two-macro", {"draw": (draw := draw + 1)})
+        ours, theirs = gains_by_cell(scenario)
+        leakage = theirs[0, theirs[1].argmax(axis=0), range(64)]
+        problem = ours[0].copy(), ours[1] / 64 + scenario.radio.noise, leakage, 1.0, 0.1 / 64
+        solution = solve_jsp(*problem)
+        if solution.power_multiplier > 0 and solution.leakage_multipliers[0] > 0:
+            found += 1
+            yield problem
+
+
+def local_against(baseline):
+    return race(tight_problems(), lambda *p: solve_jsp(*p).rate, lambda *p: baseline(*p).rate, 1e-6)
+
+
+def central(g):
+    scenarios = [load("two-macro", cross_gain(g) | {"draw": draw}) for draw in range(DRAWS)]
+    problems = [
+        (np.concatenate(gains_by_cell(one), axis=1), [0] * 8 + [1] * 8, one.radio.noise, [1, 1])
+        for one in scenarios
+    ]
+    # The grid itself costs the baseline up to about a thousandth.
+    return race(problems, lambda *p: solve_central(*p).rate, grid_dual_search, 2e-3)
+
+
+def ellipsoid_loop(scenario):
+    """The paper's iteration, to the simulator's tolerance, with no messages."""
+    gains, columns = gains_by_cell(scenario), np.arange(64)
+    user, power = np.full((2, 64), -1), np.zeros((2, 64))
+    for _ in range(100):
+        before = power.copy()
+        for m, other in ((0, 1), (1, 0)):
+            interference = scenario.radio.noise + power[other] * gains[m][other]
+            leakage = gains[other][m, user[other], columns] * (user[other] >= 0)
+            user[m], power[m], _ = ellipsoid_jsp(gains[m][m], interference, leakage, 1, 0.01 / 64)
+        # The ellipsoid method is not steady to 1e-6 of each small power, so it gets an easier test.
+        if abs(power - before).max() <= 1e-6 * power.max():
+            break
+    return sum(true_rates(scenario, user, power, gains))
+
+
+def whole_run():
+    scenarios = [(load("two-macro", {"draw": draw}),) for draw in range(DRAWS)]
+    return race(scenarios, lambda one: simulate(one).sum_rate, ellipsoid_loop, 1e-5)
+
+
+def real_time(scheme):
+    keys = {"channel.doppler": 10, "protocol.schedule": "periodic", "protocol.scheme": scheme}
+    scenario = load("two-macro", keys)
+    assert simulate(scenario).rounds == 1000
+    return best_times(lambda: simulate(scenario))[0], scenario.horizon
+
+
+def study_on_two_workers():
+    """The whole command, from start-up to the report."""
+    times, tables = [], []
+    for workers in ("2", "1"):
+        with tempfile.TemporaryDirectory() as out:
+            study = "study", "paper-fig3", "--set", "draws=30", "--workers", workers, "--out", out
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "scenarios.cli", *study], check=True, capture_output=True
+            )
+            times.append(time.perf_counter() - start)
+            tables.append(Path(out, "summary.csv").read_bytes())
+    assert tables[0] == tables[1]
+    return times
+
+
+ROWS = [
+    ("`solve_jsp`", "ellipsoid method in NumPy", lambda: local_against(ellipsoid_jsp), 200),
+    ("`solve_jsp`", "CVXPY with Clarabel", lambda: local_against(ConvexJsp(64)), 100),
+    ("`solve_central`, g = 0.01", "NumPy search on a grid", lambda: central(0.01), 2),
+    ("`solve_central`, g = 0.2", "NumPy search on a grid", lambda: central(0.2), 2),
+    ("an `average` run", "plain loop over the ellipsoid method", whole_run, 20),
+    ("a moving channel, `average`", "real time", lambda: real_time("average"), 1),
+    ("a moving channel, `auction`", "real time", lambda: real_time("auction"), 1),
+    ("a study on two workers", "one worker", study_on_two_workers, 1.7),
+]
+
+
+def main():
+    print("| Work | Time | Baseline | Its time | Ratio | Floor |\n|---|---|---|---|---|---|")
+    for work, baseline, measure, floor in ROWS:
+        ours, theirs = measure()
+        times = [f"{t:.3g} s" if t >= 1 else f"{t * 1e3:.3g} ms" for t in (ours, theirs)]
+        verdict = f"{floor}×" + ("" if theirs / ours >= floor else ", missed")
+        print(
+            f"| {work} | {times[0]} | {baseline} | {times[1]} | {theirs / ours:.3g}× | {verdict} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
