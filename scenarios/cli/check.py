@@ -1,5 +1,7 @@
 """`cellcoop check`."""
 
+import io
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -31,4 +33,6 @@ def check(
         account = plan_account(*plan_study(file, changes))
     else:
         account = scenario_account(load(file, changes), "scenario")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a title may have letters that the locale lacks
+        sys.stdout.reconfigure(errors="replace")
     Console().print(account)

@@ -16,6 +16,7 @@ CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".ts
 _TOO_DEEP = f"lists or tables are nested more than {largest.NESTING} deep; flatten them"
 _TOO_LONG = "a whole number has far too many digits; shorten it"
 _HINTS = {  # by a sign in the parser's message or in the line
+    UNKNOWN: "save the file as UTF-8",
     "overwrite|twice": "each key and table may stand only once",
     "[“”„‘’]": 'use straight quotes, as in "10 ms"',
     r"\n.*\\": "write a path with / or in single quotes",

@@ -40,7 +40,7 @@ def split_rows(text: str, settings: Channel, log: Log) -> Rows:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if not "".join(row).strip() or row[0].startswith("#") or row == header:
+            if not "".join(row).strip() or row[0].startswith("# ") or row == header:
                 continue
             if len(row) != width:
                 _check_width(row, width, above + reader.line_num)

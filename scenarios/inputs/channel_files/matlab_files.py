@@ -16,7 +16,8 @@ from scenarios.inputs.channel_files.recording import Array, Refusal, Stored
 from scenarios.inputs.channel_files.sizes import check_listing, check_unpacked
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15  # a type of data element
+_MATRIX, _COMPRESSED = 14, 15  # types of data element
+_PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # and those of numbers and text
 _OBJECTS = (3, 16, 17)  # the classes of objects and function handles, which only MATLAB can read
 NUMERIC = {"double": "f8", "single": "f4", "logical": "?"} | {
     name: name for bits in (8, 16, 32, 64) for name in (f"int{bits}", f"uint{bits}")
@@ -73,8 +74,21 @@ def _variables(file: IO[bytes], header: bytes, end: int) -> Iterator[tuple[int, 
             head = zlib.decompressobj().decompress(head[8:], 24)
         _, unpacked, _, _, flags = struct.unpack_from(f"{order}5I", head)
         if flags & 0xFF not in _OBJECTS:
+            if kind != _COMPRESSED:
+                _check_tags(file, order, start, start + 8 + size)
             yield start, 8 + size, unpacked
         start += 8 + size
+
+
+def _check_tags(file: IO[bytes], order: str, place: int, end: int) -> None:
+    """SciPy crashes on an unknown type of element, and only compressed data has a checksum."""
+    while place < end:
+        file.seek(place)
+        kind, size = struct.unpack(f"{order}2I", file.read(8))
+        if kind != _MATRIX and kind & 0xFFFF not in _PLAIN:
+            raise Refusal(f"the file is damaged at byte {place:,}; save or copy it again")
+        # A matrix is entered, and a small element keeps its size and its data within the tag.
+        place += 8 if kind == _MATRIX or kind >> 16 else 8 + size + -size % 8
 
 
 def _add_nested(arrays: dict[str, Stored], name: str, value: Any, depth: int) -> None:

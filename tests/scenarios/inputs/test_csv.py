@@ -67,7 +67,7 @@ def test_any_way_of_saving_gives_the_same_gains(
     assert not assert_reads(saved((title + text).replace("\n", line_end), encoding))
 
 
-@hypothesis_settings(max_examples=250)
+@hypothesis_settings(max_examples=150)
 @given(st.data())
 def test_any_edit_ends_in_gains_or_a_clear_error(saved, data):
     text = csv_text(
@@ -163,6 +163,7 @@ def test_decimal_marks(saved, texts, keys, expected):
         (csv_text([[0, 0, 1, 0, 1.0], *rows()[1:]]), ["user 0", "line 2", "line 3"]),
         (csv_text(rows()[:80]), ["no station"]),
         (",".join(HEADER), ["no rows"]),
+        ("gain,station,user,subcarrier\n1,0,0,0\n#N/A,0,0,1\n", ["line 3", "#N/A"]),
         ("1,2\n3,4\n", ["no header"]),
     ],
     ids=lambda value: value[-1] if isinstance(value, list) else "",

@@ -31,6 +31,7 @@ def test_encodings_and_line_ends(encoding, line_end, tmp_path):
     ("name", "data", "words"),
     [
         ("s.toml", '[channel]\nfile = "büro.npz"'.encode("cp1252"), "channel.file.*UTF-8"),
+        ("s.toml", 'title = "表"\n'.encode("cp932"), "UTF-8"),
         ("s.toml", "seed = 12".encode("utf-16")[:-1], "cut off"),
         ("s.toml", b"seed = " + b"9" * 5000, "too many digits"),
         ("s.toml", b"seed = 0x" + b"f" * 5000, "seed.*too many digits"),

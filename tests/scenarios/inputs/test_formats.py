@@ -96,8 +96,13 @@ def test_a_cut_off_file_is_refused(name, tmp_path):
     whole = (path := written(tmp_path, name)).read_bytes()
     for length in [*range(0, len(whole) - 9, len(whole) // 23), len(whole) - 9]:
         path.write_bytes(whole[:length])
-        with pytest.raises(InputError):
-            read(path)
+        try:
+            notes = read(path).notes
+        except InputError:
+            continue
+        # A CSV file's first whole lines can be a valid channel of one station.
+        assert (name, whole[length - 1 : length]) == ("h.csv", b"\n")
+        assert "may be cut off" in notes[0]
 
 
 @pytest.mark.parametrize("name", ["h.npz", "packed.npz", "v7.mat"])
@@ -106,6 +111,12 @@ def test_a_flipped_bit_is_caught_where_the_format_has_a_checksum(name, tmp_path)
     data[len(data) // 2] ^= 1
     path.write_bytes(data)
     assert_refused(path, "damaged")
+
+
+def test_an_unknown_type_in_a_mat_file_does_not_crash_scipy(tmp_path):
+    path, tag = written(tmp_path, "v6.mat"), struct.pack("2I", 9, GAIN.nbytes)
+    path.write_bytes(path.read_bytes().replace(tag, struct.pack("2I", 200, GAIN.nbytes)))
+    assert_refused(path, "damaged at byte")
 
 
 def test_pickles_are_never_loaded(tmp_path):
