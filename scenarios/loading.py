@@ -8,7 +8,7 @@ from scenarios.errors import InputError
 from scenarios.inputs import largest
 from scenarios.inputs.channel_files import Recording, read_channel
 from scenarios.inputs.channel_model import Channel
-from scenarios.inputs.documents import PRESETS, locate, read_document
+from scenarios.inputs.documents import PRESETS, check_plain, locate, read_document
 from scenarios.inputs.model import Geometry, Scenario
 from scenarios.inputs.overrides import key_parts, override, plain_copy
 from scenarios.inputs.validation import validated
@@ -62,7 +62,9 @@ def document_of(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The source's own keys, ready for the overrides to be applied."""
+    check_plain(dict(overrides), "overrides")
     if isinstance(source, Mapping):
+        check_plain(dict(source), "source")
         return dict(plain_copy(dict(source)))
     path = locate(source)
     document = read_document(path)
@@ -70,10 +72,17 @@ def document_of(
         document = document["scenario"]
     channel = document.get("channel")
     if isinstance(channel, dict) and isinstance(channel.get("file"), str):
-        channel["file"] = path.parent / Path(channel["file"]).expanduser()
+        channel["file"] = path.parent / _home_expanded(channel["file"])
     if overrides.get("channel.file") is not None and path.is_relative_to(PRESETS):
         _drop_drawn_channel(document)
     return document
+
+
+def _home_expanded(name: str | Path) -> Path:
+    try:
+        return Path(name).expanduser()
+    except (RuntimeError, ValueError):  # no such user, so it is just an odd name
+        return Path(name)
 
 
 def _drop_drawn_channel(preset: dict[str, Any]) -> None:
@@ -90,7 +99,7 @@ def _fill_in_channel(document: dict[str, Any]) -> Recording | None:
     """Complete the channel and the cells from each other."""
     table = document.setdefault("channel", {})
     if isinstance(table, dict) and isinstance(table.get("file"), str | Path):
-        table["file"] = str(Path(table["file"]).expanduser().absolute())
+        table["file"] = str(_home_expanded(table["file"]).absolute())
     channel = validated(Channel, table, under="channel")
     recording = None if channel.file is None else read_channel(channel)
     has_geometry = document.get("geometry") is not None

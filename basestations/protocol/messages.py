@@ -1,7 +1,7 @@
 """What goes over the backhaul, and how many bytes it takes."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -103,5 +103,5 @@ def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> 
 def close(first: Any, second: Any, tolerance: float) -> bool:
     """Whether every entry agrees to the relative tolerance. Only zero is close to zero."""
     first, second = np.array(first, dtype=float), np.array(second, dtype=float)
-    all_close = kernels("protocol.kernels").all_close
+    all_close: Callable[..., bool] = kernels("protocol.kernels").all_close
     return first.shape == second.shape and all_close(first.ravel(), second.ravel(), tolerance)

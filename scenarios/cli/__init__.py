@@ -1,5 +1,6 @@
 """The `cellcoop` command: one module a subcommand."""
 
+import io
 import sys
 
 import typer
@@ -25,6 +26,8 @@ app.command("show")(presets.show)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack µ, × or a title's letters
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except InputError as error:

@@ -1,7 +1,5 @@
 """`cellcoop check`."""
 
-import io
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +12,7 @@ from scenarios.inputs.overrides import key_parts
 from scenarios.loading import document_of, load
 from scenarios.reports.understanding import plan_account, scenario_account
 from scenarios.studies.model import Study
+from scenarios.studies.planning import plan_study
 
 
 def check(
@@ -28,11 +27,7 @@ def check(
         *document_of(file, changes),
         *(key_parts(key)[0] for key in changes),
     }:
-        from scenarios.studies.planning import plan_study
-
         account = plan_account(*plan_study(file, changes))
     else:
         account = scenario_account(load(file, changes), "scenario")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a title may have letters that the locale lacks
-        sys.stdout.reconfigure(errors="replace")
     Console().print(account)

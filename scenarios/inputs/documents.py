@@ -78,6 +78,14 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
+def check_plain(table: dict[Any, Any], name: str) -> None:
+    """Hold a table from Python or the command line to what a file's must meet."""
+    try:
+        _check_values(table, ())
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def _plain_indents(text: str) -> str:
     """Text copied from a web page is often indented with no-break spaces."""
     return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " "), text)
@@ -98,6 +106,8 @@ def _check_values(value: Any, trail: tuple[object, ...]) -> None:
     fault = None
     if isinstance(value, dict):
         for key, entry in value.items():
+            if not isinstance(key, str):
+                raise ValueError(f"the key {printable(key)} is not text; put it in quotes")
             _check_values(key, (*trail, key))
             _check_values(entry, (*trail, key))
     elif isinstance(value, list):

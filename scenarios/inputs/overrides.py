@@ -23,6 +23,8 @@ def parse_setting(text: str) -> tuple[str, Any]:
             hint = 'inside brackets, text and units need quotes, as in ["-7 dB"]'
             raise InputError(f"--set {key}: {error}; {hint}") from None
         return key.strip(), value.strip()
+    except (ValueError, RecursionError):
+        raise InputError(f"--set {key}: the value is too long or too deep; shorten it") from None
 
 
 def merged(*layers: Iterable[tuple[str, Any]]) -> dict[str, Any]:

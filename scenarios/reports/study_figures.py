@@ -13,8 +13,8 @@ from scenarios.reports.study_panels import (
     draw_classes,
     draw_curves,
     draw_map,
-    plain,
 )
+from scenarios.reports.study_scales import plain
 from scenarios.reports.study_text import value_text
 from scenarios.studies import model
 from scenarios.studies.figure_checks import panel_axes
@@ -76,6 +76,8 @@ def draw_figure(summary: Summary, settings: model.Figure) -> Figure:
     for unused in grid[len(places) :]:
         unused.remove()
     if legend:
+        order = [*plan.variants, *legend]
+        legend = {label: legend[label] for label in sorted(legend, key=order.index)}
         labels = [plain(label) for label in legend]
         across = max(1, min(len(labels), int(size[0] * 13 / (max(map(len, labels)) + 7))))
         figure.legend(

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from backhaul.classes import CLASSES
 from basestations.radio.arrays import Floats
+from scenarios.reports.study_scales import cell_edges, plain, positions_of, set_axis, spans_decades
 from scenarios.studies.columns import LABELS
 from scenarios.studies.model import Figure
 from scenarios.studies.plan import Place, Sweep, Value
@@ -30,11 +31,6 @@ DASHES = "-", "--", "-.", ":"
 OPTIMUM_OF = {"sum_rate": "optimal_rate", "gain": "optimal_gain"}
 
 Legend = dict[str, Any]  # from label to what was drawn
-
-
-def plain(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
     plan, settings, legend = panel.summary.plan, panel.settings, {}
     assert settings.x is not None
     sweep = plan.axes[settings.x]
-    values, x = _positions(sweep)
+    values, x = positions_of(sweep)
     places = [{settings.x: value} for value in values]
     for variant in panel.variants:
         y = panel.values(settings.y, variant, places)
@@ -80,14 +76,14 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
             legend[variant] = Line2D([], [], **panel.style(variant))
     if settings.versus is None:
         legend |= _draw_optimum(axes, panel, x, places)
-        _scale(axes, "x", sweep)
+        set_axis(axes, "x", sweep)
     else:
         axes.set_xlabel(LABELS[settings.versus])
-        if axes.dataLim.x1 > 30 * axes.dataLim.x0 > 0:
+        if spans_decades(panel.summary.columns[settings.versus].mean):
             axes.set_xscale("log")
     if settings.y == "gain":
         axes.axhline(0, color="black", linewidth=0.6)
-    elif not settings.y.startswith("share") and axes.dataLim.y1 > 100 * axes.dataLim.y0 > 0:
+    elif "share" not in settings.y and spans_decades(panel.summary.columns[settings.y].mean):
         axes.set_yscale("log")
     if not legend:
         axes.text(0.5, 0.5, "No run has this value", ha="center", transform=axes.transAxes)
@@ -111,7 +107,7 @@ def draw_map(axes: Axes, panel: Panel) -> Legend:
     plan, settings = panel.summary.plan, panel.settings
     assert settings.x is not None and settings.map is not None
     sweeps = plan.axes[settings.x], plan.axes[settings.map]
-    (across, x), (up, y) = map(_positions, sweeps)
+    (across, x), (up, y) = map(positions_of, sweeps)
     places = [{settings.x: a, settings.map: b} for b in up for a in across]
     surface = panel.values(settings.y, panel.variants[0], places).mean.reshape(len(up), -1)
     marks = {
@@ -122,11 +118,16 @@ def draw_map(axes: Axes, panel: Panel) -> Legend:
     levels = np.ma.masked_invalid([*surface.ravel(), *marks.values()])
     pad = 0.03 * np.ma.ptp(levels)
     mesh = axes.pcolormesh(
-        _edges(x), _edges(y), surface, cmap="cividis", vmin=levels.min(), vmax=levels.max() + pad
+        cell_edges(x),
+        cell_edges(y),
+        surface,
+        cmap="cividis",
+        vmin=levels.min(),
+        vmax=levels.max() + pad,
     )
     bar = axes.figure.colorbar(mesh, ax=axes, label=LABELS[settings.y])
-    _scale(axes, "x", sweeps[0])
-    _scale(axes, "y", sweeps[1])
+    set_axis(axes, "x", sweeps[0])
+    set_axis(axes, "y", sweeps[1])
     legend = {}
     look: dict[str, Any] = {
         "linestyle": "",
@@ -163,6 +164,9 @@ def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Va
     curves = [curve for curve in curves if not np.isnan(curve).any()]
     if not curves or not np.allclose(curves, curves[0]):
         return {}
+    drawn = [panel.values(panel.settings.y, variant, places).mean for variant in panel.variants]
+    if any(np.allclose(curve, curves[0]) for curve in drawn):
+        return {}  # the controller's own curve is there already
     proven = all(len(point.scenario["cells"]) <= 2 for point in panel.summary.plan.points)
     (line,) = axes.plot(x, curves[0], color="black", linewidth=1.6, zorder=1.9)
     return {"optimum" if proven else "best found": line}
@@ -187,47 +191,3 @@ def draw_classes(axes: Axes) -> None:
             axes.text(
                 span[0], height, f"{name}  ", ha="right", va="center", size=7, transform=across
             )
-
-
-def _positions(sweep: Sweep) -> tuple[list[Value], Floats]:
-    if isinstance(sweep.values[0], str):
-        return sweep.values, np.arange(len(sweep.values), dtype=float)
-    values = sorted(sweep.values, key=float)
-    return values, np.array(values, dtype=float)
-
-
-def _is_wide(positions: Floats) -> bool:
-    """Whether the values were chosen by ratio rather than by difference."""
-    positive = positions[positions > 0]
-    return (
-        len(positive) > 2
-        and positive[-1] >= 15 * positive[0]
-        and np.median(positive) < positive[-1] / 3
-    )
-
-
-def _scale(axes: Axes, which: str, sweep: Sweep) -> None:
-    values, positions = _positions(sweep)
-    axis, set_scale = (
-        (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
-    )
-    axis.set_label_text(plain(sweep.label))
-    if isinstance(values[0], str):
-        axis.set_ticks(positions, [plain(str(value)) for value in values])
-    elif _is_wide(positions) and positions[0] > 0:
-        set_scale("log")
-    elif _is_wide(positions):
-        set_scale("symlog", linthresh=positions[1], linscale=0.4, subs=range(2, 10))
-        axes.autoscale_view()
-    elif len(values) <= 6:
-        axis.set_ticks(positions)
-
-
-def _edges(positions: Floats) -> Floats:
-    logarithmic = _is_wide(positions) and positions[0] > 0
-    middles = np.log(positions) if logarithmic else positions
-    steps = np.diff(middles) if len(middles) > 1 else np.ones(1)
-    edges: Floats = np.append(
-        middles - np.append(steps[0], steps)[: len(middles)] / 2, middles[-1] + steps[-1] / 2
-    )
-    return np.exp(edges) if logarithmic else edges

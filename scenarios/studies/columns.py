@@ -22,6 +22,10 @@ def _share_of_bound(result: Result) -> float | None:
     return result.sum_rate / bound if bound else None
 
 
+def _rounds_to_converge(result: Result) -> int | None:
+    return result.rounds if result.status == "converged" else None
+
+
 def _broken_share(result: Result) -> float | None:
     shares = [cell.broken_share for cell in result.leakage if cell.limit_w is not None]
     return sum(shares) / len(shares) if shares else None
@@ -46,6 +50,7 @@ METRICS = {
     ),
     "share_of_bound": Metric("Share of the upper bound", _share_of_bound),
     "rounds": Metric("Rounds, whatever the outcome", lambda r: r.rounds),
+    "rounds_to_converge": Metric("Rounds, if converged", _rounds_to_converge),
     "settled_s": Metric("Time to settle, if converged (s)", lambda r: r.settled_s),
     "detected_s": Metric("Time to converge, if converged (s)", lambda r: r.detected_s),
     "messages": Metric("Messages", lambda r: r.messages),

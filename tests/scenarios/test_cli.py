@@ -56,6 +56,10 @@ def test_every_kind_of_run_is_saved_whole(tmp_path, settings):
         (["run", "--set", "backhaul.latancy=1ms"], "'latency'"),
         (["run", "--set", "backhaul.latency=1W"], "backhaul.latency"),
         (["run", "--set", "latency"], "KEY=VALUE"),
+        (["run", "--set", "seed=" + "9" * 5000], "seed"),
+        (["run", "--set", "seed=0x" + "f" * 5000], "seed"),
+        (["run", "--set", "channel.file=~nobody-here/h.npz"], "channel.file"),
+        (["run", "paper-fig3"], "cellcoop study"),
         (["run", "two-marco"], "two-macro"),
         (["show", "[bold]nothing"], "[bold]nothing"),
         (["run", "--out", __file__], "--out"),
@@ -66,6 +70,11 @@ def test_bad_input_exits_with_2_and_names_the_fault(arguments, named):
     assert (done.returncode, done.stdout) == (2, "")
     assert named in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_terminal_that_knows_only_ascii(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "converged" in cellcoop("run", "--set", "backhaul.latency=5us").stdout
 
 
 def test_a_shown_preset_runs_as_a_file(tmp_path):

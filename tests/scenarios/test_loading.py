@@ -45,6 +45,7 @@ def test_the_defaults_are_the_papers_two_macrocells():
         ({"channel.doppler": 5, "protocol.warmup": 2}, "protocol.warmup"),
         ({"channel.doppler": 5, "protocol.horizon": 1e6}, "protocol.horizon"),
         ({"radio.subcarriers": 65536, "cells.*.users": 2000}, "over the limit"),
+        ({1: 2}, "not text"),
         ({"seed": -1}, "seed"),
         ({"format_version": 2}, "upgrade"),
     ],

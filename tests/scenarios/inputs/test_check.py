@@ -36,10 +36,6 @@ def test_presets_scenarios_and_studies(tmp_path):
     assert "backhaul.latency = 0.001, 2" in shown
 
 
-def test_a_terminal_that_knows_only_ascii():
-    assert CliRunner(charset="ascii").invoke(app, ["check", "paper-fig2"]).exit_code == 0
-
-
 def test_bad_input_exits_with_two(tmp_path):
     done = cellcoop("check", written(tmp_path, "h.npz", -GAIN))
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
