@@ -7,7 +7,7 @@ import numpy as np
 
 from basestations.allocation.bidding import MINE, SHARED, THEIRS, clear, demand, sharing_bid
 from basestations.allocation.local import LocalSolution, water_fill
-from basestations.radio.arrays import Floats
+from basestations.radio.arrays import Floats, Ints
 
 LEAST_TRIAL = 0.01  # of P/N: a trial power of zero would never grow again
 FORESIGHT = 0.6  # the share of its last step, in dB, that a trial power is expected to repeat
@@ -28,10 +28,14 @@ class Bids(NamedTuple):
 
 
 class Bidder:
-    """`gain`, `cross` (from the neighbour) and `interference` are [user, subcarrier], over σ²."""
+    """`gain`, `cross` (from the neighbour) and `interference` are [user, subcarrier], over noise.
 
-    def __init__(self, power: float, weights: Floats, subcarriers: int, tracks: bool) -> None:
-        self._power, self._weights, self._tracks = power, weights, tracks
+    Third stations count as noise, and `toll`[subcarrier] is what a watt costs them, in nats.
+    """
+
+    def __init__(self, power: float, weights: Floats, toll: Floats, tracks: bool) -> None:
+        self._power, self._weights, self._toll, self._tracks = power, weights, toll, tracks
+        subcarriers = len(toll)
         self._subcarrier = np.arange(subcarriers)
         self._award = np.full(subcarriers, SHARED)
         self._multiplier = 0.0
@@ -54,19 +58,21 @@ class Bidder:
         price, subcarriers = self._price(gain), len(self._subcarrier)
         if price == 0:
             return Bids._make((*np.zeros((4, subcarriers)), 0.0, 0.0, 0.0))
-        alone = demand(gain, self._weights, price)
-        toll = 0.0 if self._theirs is None else self._theirs.harm
-        _, user, power = demand(gain / (1 + cross * self._expected), self._weights, price + toll)
-        trial = np.maximum(power, LEAST_TRIAL * self._power / subcarriers)
+        cost = price + self._toll
+        alone = demand(gain, self._weights, cost)
+        owed = 0.0 if self._theirs is None else self._theirs.harm
+        _, user, power = demand(gain / (1 + cross * self._expected), self._weights, cost + owed)
+        least = LEAST_TRIAL * self._power / (subcarriers + self._toll * self._power)
+        trial = np.maximum(power, least)
         served = user, self._subcarrier
         worth, harm = sharing_bid(
             self._weights[user], gain[served] * trial, cross[served], self._expected
         )
-        shared = np.maximum(worth - price * trial, 0)
+        shared = np.maximum(worth - cost * trial, 0)
         spending = price * alone.power.sum() / max(np.count_nonzero(alone.power), 1)
         return Bids(alone.surplus, shared, harm, trial, price, price * self._power, spending)
 
-    def open(self, gain: Floats, band: slice) -> LocalSolution:
+    def open(self, gain: Floats, band: slice | Ints) -> LocalSolution:
         """With no bids to go on, take the station's own share of the band."""
         self._award[:] = THEIRS
         self._award[band] = MINE
@@ -110,8 +116,9 @@ class Bidder:
         """`favour`[award, subcarrier] is added to the surplus; −∞ bars an award."""
         if (price := self._price(gain)) == 0:
             return
-        alone = demand(gain, self._weights, price)
-        shared = demand(gain / (1 + cross * theirs.trial), self._weights, price + theirs.harm)
+        cost = price + self._toll
+        alone = demand(gain, self._weights, cost)
+        shared = demand(gain / (1 + cross * theirs.trial), self._weights, cost + theirs.harm)
         surplus = np.array([alone.surplus, theirs.alone, shared.surplus + theirs.shared])
         surplus += favour
         spending = np.zeros((2, *surplus.shape))
@@ -126,7 +133,7 @@ class Bidder:
     def _fill(self, gain: Floats, interference: Floats, harm: Floats) -> LocalSolution:
         """Water-fill the station's share, paying for the harm done where it is shared."""
         nats = len(self._award) * math.log(2)  # in one bit/s/Hz
-        toll = np.where(self._award == THEIRS, np.inf, harm * (self._award == SHARED))
+        toll = np.where(self._award == THEIRS, np.inf, harm * (self._award == SHARED)) + self._toll
         best = water_fill(gain, interference, self._power, self._weights, toll / nats)
         latest = best.power_multiplier * nats
         self._multiplier = (latest + (self._multiplier or latest)) / 2

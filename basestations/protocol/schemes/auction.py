@@ -1,75 +1,80 @@
-"""An auction of the subcarriers between two stations, which lets both move at once.
+"""The auction: neighbours meet in pairs, and bid to have or share each subcarrier.
 
-The leader clears both stations' bids and goes on the air; the follower answers what it measures.
-On a still channel each such pair of moves is a numbered lot, and the best lot is kept.
+Two cells hold one meeting. More open as under `pricing`, and then each station meets its
+neighbours one at a time, `SWEEPS` times over, paying the prices of those it is not meeting.
+
+Stations i and j meet in order of sweep and then of i XOR j, which colours the edges with no
+message. All follow that one order, so the first meeting not yet held is next for both its stations.
+Every meeting ends, so all are held, and after its last a station never moves.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from basestations.allocation.bidder import Bidder, Bids
+import numpy as np
+
 from basestations.protocol.knowledge import Allocation, Measurement, Rules, Site
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes.auction_meeting import Meeting, Standing
 from basestations.protocol.schemes.none import fill_whole_band
-from basestations.radio.rates import cell_rate
+from basestations.protocol.schemes.pricing import Pricing
 
-LEAST_RISE = 5e-4  # as a share of the best sum rate so far
-MOST_FALLS = 2  # one fall is usually an overshoot, which the next lot mends
-MOST_LOTS = 10  # and even the coarsest `protocol.tolerance` tells numbers up to 10 apart
-ARRAYS, NUMBERS = Bids._fields[:4], Bids._fields[4:]
-
-
-class Move(NamedTuple):
-    allocation: Allocation
-    bids: Bids
+SWEEPS = 3
+LONE_UPDATES = 100  # stations with no neighbour could otherwise chase each other for ever
 
 
 class Auction(Scheme):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        in_turns = site.rules.schedule == "turns"
-        self._leads = (site.turn if in_turns else site.index) == 0
-        self._bidder = Bidder(site.power, site.weights, site.subcarriers, site.rules.moving)
-        self._heard: Report | None = None
-        self._lot = 0  # the one on the air
-        self._moves: dict[int, Move] = {}  # by lot
-        self._sum_rates: dict[int, float] = {}  # by lot; only the leader knows them
-        self._falls = 0
-        self._closed = False
+        self._meeting: Meeting | None = None
+        # The rest serves only among more than two cells.
+        self._pricing = Pricing(site)
+        self._agenda = sorted(site.neighbours, key=lambda other: other ^ site.index) * SWEEPS
+        self._leaders: tuple[int, ...] | None = None  # the neighbours whose turn comes earlier
+        self._lone_updates = 0
 
     def decide(
         self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
     ) -> Allocation:
-        if not self.site.neighbours:
-            return fill_whole_band(self.site, seen)
-        theirs = next(iter(reports.values()), None) or None
-        if self.site.rules.moving:
-            self._moves[self._lot] = self._move(seen, theirs)
-        elif self._leads:
-            self._lead(seen, theirs, current)
-        else:
-            self._follow(seen, theirs)
-        return self._moves[self._lot].allocation
+        site = self.site
+        if not site.neighbours:
+            if self._lone_updates == LONE_UPDATES:
+                return current
+            self._lone_updates += _has_third_stations(seen)
+            return fill_whole_band(site, seen)
+        if _has_third_stations(seen):
+            return self._keep_to_agenda(seen, reports, current)
+        if self._meeting is None:
+            leads = (site.turn if site.rules.schedule == "turns" else site.index) == 0
+            self._meeting = Meeting(site, site.neighbours[0], leads, standing=None)
+        allocation = self._meeting.decide(seen, reports.get(site.neighbours[0]) or None, current)
+        self.busy = self._meeting.busy
+        return allocation
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
-        if self._lot not in self._moves:  # it fell back before its first decision
-            return Report()
-        bids = self._moves[self._lot].bids._asdict()
-        exact = {name: bids[name] for name in NUMBERS}
-        if not self.site.rules.moving:
-            exact["lot"] = self._lot
-            if not self._leads:
-                exact["rate"] = self._rate(seen, allocation)
-        return Report({name: bids[name] for name in ARRAYS}, exact)
+        meeting, bids = self._meeting, Report()
+        if meeting is not None and meeting.partner == neighbour:
+            bids = meeting.report(seen, allocation)
+        if not _has_third_stations(seen):
+            return bids
+        charge = self._pricing.report(seen, allocation, neighbour).values["price"]
+        return Report({**bids.values, "charge": charge}, {**bids.exact, "power": allocation.power})
 
     def details(self) -> dict[str, Any]:
-        return {} if self.site.rules.moving else {"kept_lot": self._lot}
+        if self.site.rules.moving or self._leaders is not None or self._lone_updates:
+            return {}
+        return {"kept_lot": self._meeting.lot if self._meeting else 0}
 
     @classmethod
     def refusal(cls, rules: Rules, cells: int) -> str | None:
-        if cells > 2:
-            return f"is for two cells, not {cells}; choose another scheme"
+        if cells > 2 and rules.moving:
+            return 'tracks a moving channel with two cells only; set protocol.scheme = "pricing"'
+        if cells > 2 and rules.schedule != "turns":
+            return (
+                "needs turns with more than two cells; "
+                'set protocol.schedule = "turns", or protocol.scheme = "pricing"'
+            )
         reason = "must judge each round on the air as agreed, so on a still channel"
         if not rules.moving and rules.update_probability < 1:
             return f"{reason} set protocol.update_probability = 1"
@@ -77,51 +82,30 @@ class Auction(Scheme):
             return f"{reason} leave out protocol.fallback_after"
         return None
 
-    def _lead(self, seen: Measurement, theirs: Report | None, current: Allocation) -> None:
-        """Once the lot on the air is answered, open the next or go back to the best for good."""
-        self.busy = not self._closed
-        if self._closed:
-            return
-        if self._lot:
-            if theirs is None or theirs.exact["lot"] != self._lot:
-                return
-            if self._is_last(self._rate(seen, current) + theirs.exact["rate"]):
-                self._lot = max(self._sum_rates, key=self._sum_rates.__getitem__)
-                self._closed, self.busy = True, False
-                return
-        self._lot += 1
-        self._moves[self._lot] = self._move(seen, theirs if self._lot > 1 else None)  # as in turns
+    def _keep_to_agenda(
+        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
+    ) -> Allocation:
+        """Under `turns`, each neighbour updates exactly once between two of these calls."""
+        if self._meeting is not None and self._meeting.closed:
+            self._meeting = None
+            self._agenda.pop(0)
+        self.busy = bool(self._agenda)
+        if self._leaders is None:
+            self._leaders = tuple(sorted(reports))
+            return self._pricing.decide(seen, {}, current)  # its opening
+        if not self._agenda:
+            return current
+        partner = self._agenda[0]
+        leads, theirs = partner not in self._leaders, reports[partner]
+        has_come = "lot" in theirs.exact
+        if not leads and not has_come:
+            return current
+        if self._meeting is None or not has_come:  # a leader kept waiting renews its first lot
+            charges = [reports[j].values["charge"] for j in self.site.neighbours if j != partner]
+            standing = Standing(current, sum(charges, np.zeros(self.site.subcarriers)))
+            self._meeting = Meeting(self.site, partner, leads, standing)
+        return self._meeting.decide(seen, theirs, current)
 
-    def _is_last(self, sum_rate: float) -> bool:
-        """Record the lot on the air, and say if the auction ends with it."""
-        best = max(self._sum_rates.values(), default=0.0)
-        self._sum_rates[self._lot] = sum_rate
-        self._falls += sum_rate < best
-        level = abs(sum_rate - best) <= LEAST_RISE * best and self._lot > 1
-        return level or self._falls == MOST_FALLS or self._lot == MOST_LOTS
 
-    def _follow(self, seen: Measurement, theirs: Report | None) -> None:
-        """Answer a new lot, and repeat the answer to an old one."""
-        self._lot = 0 if theirs is None else theirs.exact["lot"]
-        self.busy = self._lot not in self._moves
-        if self.busy:
-            self._moves[self._lot] = self._move(seen, theirs)
-
-    def _move(self, seen: Measurement, theirs: Report | None) -> Move:
-        site, bidder = self.site, self._bidder
-        gain, cross = seen.gain / site.noise, seen.gain_from[site.neighbours[0]] / site.noise
-        if not self._moves:
-            bidder.open(gain, site.band)  # for a first price
-        if theirs is not None and theirs is not self._heard:
-            self._heard, fields = theirs, {**theirs.values, **theirs.exact}
-            bidder.hear(Bids(**{name: fields[name] for name in Bids._fields}))
-        if theirs is None:
-            best = bidder.open(gain, site.band)
-        elif self._leads:
-            best = bidder.lead(gain, cross)
-        else:
-            best = bidder.follow(gain, cross, seen.interference / site.noise)
-        return Move(Allocation(best.user, best.power), bidder.bid(gain, cross))
-
-    def _rate(self, seen: Measurement, allocation: Allocation) -> float:
-        return cell_rate(seen.gain, seen.interference, *allocation, self.site.weights)
+def _has_third_stations(seen: Measurement) -> bool:
+    return len(seen.gain_from) > 2

@@ -210,7 +210,6 @@ def test_without_reports_it_is_half():
     [
         ({"protocol.update_probability": 0.5}, "update_probability = 1"),
         ({"protocol.fallback_after": 1}, "leave out protocol.fallback_after"),
-        ({"cells": [{}] * 3, "channel.mean_gain": np.ones((3, 3))}, "two cells"),
     ],
 )
 def test_refusals_name_the_mend(keys, mend):

@@ -1,0 +1,138 @@
+"""One auction of the subcarriers between two stations, which lets both move at once.
+
+The leader clears both stations' bids and goes on the air; the follower answers what it measures.
+On a still channel each such pair of moves is a numbered lot, and the best lot is kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from basestations.allocation.bidder import Bidder, Bids
+from basestations.protocol.knowledge import Allocation, Measurement, Site
+from basestations.protocol.messages import Report
+from basestations.radio.arrays import Floats
+from basestations.radio.rates import cell_rate
+
+LEAST_RISE = 5e-4  # as a share of the best sum rate so far
+MOST_FALLS = 2  # one fall is usually an overshoot, which the next lot mends
+MOST_LOTS = 10  # and even the coarsest `protocol.tolerance` tells numbers up to 10 apart
+MOST_LOTS_AMONG_OTHERS = 3  # the prices that the pair pays them soon go stale
+ARRAYS, NUMBERS = Bids._fields[:4], Bids._fields[4:]
+
+
+class Move(NamedTuple):
+    allocation: Allocation
+    bids: Bids
+
+
+class Standing(NamedTuple):
+    """Where a station stands as it meets a neighbour among third stations."""
+
+    allocation: Allocation  # its part in the first lot
+    price: Floats  # [subcarrier]: what its other neighbours charge, in bit/s/Hz per W
+
+
+class Meeting:
+    """One station's side. `standing` is None if the two have the air to themselves."""
+
+    def __init__(self, site: Site, partner: int, leads: bool, standing: Standing | None) -> None:
+        self.site, self.partner, self._leads, self._standing = site, partner, leads, standing
+        price = np.zeros(site.subcarriers) if standing is None else standing.price
+        toll = price * site.subcarriers * math.log(2)
+        self._bidder = Bidder(site.power, site.weights, toll, site.rules.moving)
+        self._most_lots = MOST_LOTS if standing is None else MOST_LOTS_AMONG_OTHERS
+        self._heard: Report | None = None
+        self._moves: dict[int, Move] = {}  # by lot
+        self._sum_rates: dict[int, float] = {}  # by lot; only the leader knows them
+        self._falls = 0
+        self.lot = 0  # the one on the air
+        self.busy = self.closed = False
+
+    def decide(self, seen: Measurement, theirs: Report | None, current: Allocation) -> Allocation:
+        if self.site.rules.moving:
+            self._moves[self.lot] = self._move(seen, theirs)
+        elif self._leads:
+            self._lead(seen, theirs, current)
+        else:
+            self._follow(seen, theirs)
+        return self._moves[self.lot].allocation
+
+    def report(self, seen: Measurement, allocation: Allocation) -> Report:
+        bids = self._moves[self.lot].bids._asdict()
+        exact = {name: bids[name] for name in NUMBERS}
+        if not self.site.rules.moving:
+            exact["lot"] = self.lot
+            if not self._leads:
+                exact["rate"] = self._rate(seen, allocation)
+            elif self._standing is not None:  # the follower has others to meet
+                exact["closed"] = int(self.closed)
+        return Report({name: bids[name] for name in ARRAYS}, exact)
+
+    def _lead(self, seen: Measurement, theirs: Report | None, current: Allocation) -> None:
+        """Once the lot on the air is answered, open the next or go back to the best for good."""
+        self.busy = not self.closed
+        if self.closed:
+            return
+        if self.lot:
+            if theirs is None or theirs.exact["lot"] != self.lot:
+                return
+            if self._is_last(self._rate(seen, current) + theirs.exact["rate"]):
+                self.lot = max(self._sum_rates, key=self._sum_rates.__getitem__)
+                self.closed, self.busy = True, False
+                return
+        self.lot += 1
+        self._moves[self.lot] = self._move(seen, theirs)
+
+    def _is_last(self, sum_rate: float) -> bool:
+        """Record the lot on the air, and say if the auction ends with it."""
+        best = max(self._sum_rates.values(), default=0.0)
+        self._sum_rates[self.lot] = sum_rate
+        self._falls += sum_rate < best
+        level = abs(sum_rate - best) <= LEAST_RISE * best and self.lot > 1
+        return level or self._falls == MOST_FALLS or self.lot == self._most_lots
+
+    def _follow(self, seen: Measurement, theirs: Report | None) -> None:
+        """Answer a new lot, and repeat the answer to an old one."""
+        self.lot = 0 if theirs is None else theirs.exact["lot"]
+        self.closed = theirs is not None and bool(theirs.exact.get("closed"))
+        self.busy = self.lot not in self._moves
+        if self.busy:
+            self._moves[self.lot] = self._move(seen, theirs)
+
+    def _move(self, seen: Measurement, theirs: Report | None) -> Move:
+        bidder, standing, noise = self._bidder, self._standing, self._noise(seen, theirs)
+        gain, cross = seen.gain / noise, seen.gain_from[self.partner] / noise
+        band = self.site.band if standing is None else np.flatnonzero(standing.allocation.power)
+        if not self._moves:
+            bidder.open(gain, band)  # for a first price
+        if self._leads and self.lot == 1:
+            theirs = None  # under `turns` there are no bids yet, and all schedules must agree
+        if theirs is not None and theirs is not self._heard:
+            self._heard, fields = theirs, {**theirs.values, **theirs.exact}
+            bidder.hear(Bids(**{name: fields[name] for name in Bids._fields}))
+        if standing is not None and self.lot == 1:
+            return Move(standing.allocation, bidder.bid(gain, cross))
+        if theirs is None:
+            best = bidder.open(gain, band)
+        elif self._leads:
+            best = bidder.lead(gain, cross)
+        else:
+            best = bidder.follow(gain, cross, seen.interference / noise)
+        return Move(Allocation(best.user, best.power), bidder.bid(gain, cross))
+
+    def _noise(self, seen: Measurement, theirs: Report | None) -> Floats | float:
+        """All that the users measure but the partner, whose power is known from its report."""
+        if self._standing is None:
+            return self.site.noise
+        power = 0 if theirs is None else theirs.exact["power"]
+        return np.maximum(seen.interference - seen.gain_from[self.partner] * power, self.site.noise)
+
+    def _rate(self, seen: Measurement, allocation: Allocation) -> float:
+        """The station's rate, less what its moves since the first lot cost other neighbours."""
+        rate = cell_rate(seen.gain, seen.interference, *allocation, self.site.weights)
+        if self._standing is None:
+            return rate
+        before, price = self._standing
+        return rate - float(price @ (allocation.power - before.power))
