@@ -46,3 +46,18 @@ def test_an_installed_copy_runs_and_compiles_once(tmp_path, source):
     assert json.loads(first.stdout)["sum_rate"] == pytest.approx(run().sum_rate)
     assert "Compiling" in first.stderr
     assert (second.stdout, second.stderr) == (first.stdout, "")
+
+
+def test_an_install_with_nowhere_to_write_still_solves(tmp_path):
+    shutil.copytree(
+        ROOT / "basestations",
+        tmp_path / "basestations",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    # A file in a folder's place stops even root.
+    for package in tmp_path.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (home := tmp_path / "home").touch()
+    code = "from basestations.protocol.messages import close; print(close([1], [1], 0))"
+    done = call(sys.executable, "-c", code, cwd=tmp_path, env={"HOME": str(home)})
+    assert (done.stdout, "NUMBA_CACHE_DIR" in done.stderr) == ("True\n", True)

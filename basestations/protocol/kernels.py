@@ -1,14 +1,12 @@
 """What every update does, as kernels: on arrays this small NumPy's overhead dominates."""
 
 import numpy as np
-from numba import njit
 
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernel
 
-kernel = njit(cache=True, error_model="numpy")
 
-
-@kernel
+@kernel()
 def all_close(first: Floats, second: Floats, tolerance: float) -> bool:
     for n in range(len(first)):
         a, b = first[n], second[n]
@@ -17,7 +15,7 @@ def all_close(first: Floats, second: Floats, tolerance: float) -> bool:
     return True
 
 
-@kernel
+@kernel()
 def prepare_for_air(user: Ints, power: Floats, users: int, budget: float) -> tuple[bool, bool]:
     """Round the powers and mark idle subcarriers, in place. Say if powers and users are valid.
 
@@ -37,7 +35,7 @@ def prepare_for_air(user: Ints, power: Floats, users: int, budget: float) -> tup
     return powers_valid and total <= budget * (1 + 1e-9), users_valid
 
 
-@kernel
+@kernel()
 def of_active_users(values: Floats, user: Ints) -> Floats:
     """From `values[user, subcarrier]`, those of each subcarrier's user; zero where it is idle."""
     active = np.zeros(len(user))

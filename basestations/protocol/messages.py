@@ -19,7 +19,7 @@ RANGE_BYTES = 16  # a quantised array's least and greatest value
 class Report:
     """What a scheme tells one neighbour.
 
-    `values` holds arrays of finite numbers, none negative, which `protocol.report_bits`
+    `values` holds arrays of finite numbers, none negative, which `backhaul.report_bits`
     quantises. `exact` holds numbers or arrays that are sent as they are.
     """
 

@@ -3,15 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernel
 
-kernel = njit(cache=True, error_model="numpy")
 
-
-@kernel
+@kernel()
 def interference(gain_from: Floats, power: Floats, station: int, noise: float) -> Floats:
     """The denominator of (1), [user, subcarrier], from `gain_from[station, user, subcarrier]`."""
     stations, users, subcarriers = gain_from.shape
@@ -24,7 +22,7 @@ def interference(gain_from: Floats, power: Floats, station: int, noise: float) -
     return total
 
 
-@kernel
+@kernel()
 def cell_rates(
     gain: Floats, first_user: Ints, user: Ints, power: Floats, weights: Floats, noise: float
 ) -> Floats:
@@ -43,7 +41,7 @@ def cell_rates(
     return rates
 
 
-@kernel
+@kernel()
 def worst_leakage(
     gain: Floats,
     first_user: Ints,
@@ -78,7 +76,7 @@ def worst_leakage(
     return worst, its_limit, ratio
 
 
-@kernel
+@kernel()
 def accumulate(tally: Floats, rate: Floats, ratio: Floats, duration: float, slack: float) -> None:
     """Add to the rows of `tally`: rate, time over the limit, ratio in that time, worst ratio."""
     for cell in range(len(rate)):

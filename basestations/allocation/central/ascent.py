@@ -14,15 +14,15 @@ These kernels share a file because Numba's cache misses a change to a callee in 
 from math import inf, log, log1p, sqrt
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernel
 
-kernel = njit(cache=True, error_model="numpy", forceinline=True)
+inlined = kernel(forceinline=True)
 
 
-@kernel
+@inlined
 def _interference(gain: Floats, power: Floats, n: int, user: int, cell: int) -> float:
     total = 1.0
     for station in range(power.shape[1]):
@@ -31,7 +31,7 @@ def _interference(gain: Floats, power: Floats, n: int, user: int, cell: int) -> 
     return total
 
 
-@kernel
+@inlined
 def _serve(gain: Floats, weight: Floats, first: Ints, power: Floats, user: Ints, n: int) -> float:
     """Give subcarrier n to the best user of each cell, and return its weighted rate."""
     total = 0.0
@@ -56,7 +56,7 @@ def _serve(gain: Floats, weight: Floats, first: Ints, power: Floats, user: Ints,
     return total
 
 
-@kernel
+@inlined
 def _model(
     gain: Floats, weight: Floats, power: Floats, user: Ints, n: int, cell: int
 ) -> tuple[float, float, float, float]:
@@ -82,7 +82,7 @@ def _model(
     return weight[k], floor, slope * (level + offset), offset
 
 
-@kernel
+@inlined
 def _respond(weight: float, floor: float, harm: float, offset: float, price: float) -> float:
     """The x in [0, 1] that maximises the model less price * x: the root of a quadratic."""
     if weight == 0:
@@ -96,7 +96,7 @@ def _respond(weight: float, floor: float, harm: float, offset: float, price: flo
     return min(max(level - floor, 0.0), 1.0)
 
 
-@kernel
+@inlined
 def _spend(model: Floats, price: float, power: Floats, cell: int) -> tuple[float, float]:
     """Set a cell's powers for a price. Return their sum, and how fast it falls with the price."""
     spent, fall = 0.0, 0.0
@@ -110,7 +110,7 @@ def _spend(model: Floats, price: float, power: Floats, cell: int) -> tuple[float
     return spent, fall
 
 
-@kernel
+@inlined
 def _fill(model: Floats, price: float, power: Floats, cell: int) -> float:
     """Water-fill one cell's budget by Newton's method in a bracket, and return the price."""
     if _spend(model, 0.0, power, cell)[0] <= 1:
@@ -138,7 +138,7 @@ def _fill(model: Floats, price: float, power: Floats, cell: int) -> float:
     return price
 
 
-@kernel
+@inlined
 def polish(
     gain: Floats,
     weight: Floats,
@@ -173,7 +173,7 @@ def polish(
     return rate
 
 
-@kernel
+@inlined
 def _choose(pool: Floats, value: Floats, price: Floats, choice: Ints, spent: Floats) -> None:
     """Move each subcarrier to its best candidate, and total the power that each cell spends.
 
@@ -200,14 +200,14 @@ def _choose(pool: Floats, value: Floats, price: Floats, choice: Ints, spent: Flo
             spent[cell] += pool[choice[n], n, cell] - pool[held, n, cell]
 
 
-@kernel
+@inlined
 def settle(
     gain: Floats, weight: Floats, first: Ints, pool: Floats, price: Floats, steps: int
 ) -> Ints:
     """Search the prices of the dual problem, and return each subcarrier's choice from the pool.
 
     The pool is [candidate, subcarrier, cell]. In each step every candidate climbs the
-    Lagrangian (10), and each price moves the way that brings its cell's total towards 1.
+    Lagrangian (8), and each price moves the way that brings its cell's total towards 1.
     """
     candidates, subcarriers, cells = pool.shape
     users = np.empty(pool.shape, np.int64)

@@ -1,6 +1,6 @@
 """The dual function of two cells, bounded from above by branch and bound.
 
-On one subcarrier, for one user in each cell, the Lagrangian (10) is
+On one subcarrier, for one user in each cell, the Lagrangian (14) is
 
     L(x, y) = w log(1 + S) + v log(1 + T) - λx - μy,   S = ax / (1 + cy),   T = by / (1 + dx).
 
@@ -16,11 +16,11 @@ and a plane plus entropies has a closed-form maximum. docs/optimum.md gives the 
 from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
-from numba import njit
 
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernel
 
-kernel = njit(cache=True, error_model="numpy", forceinline=True)
+inlined = kernel(forceinline=True)
 
 # A user's weight, direct gain and cross gain, its cell's price, and the two ends of its power.
 Link = tuple[float, float, float, float, float, float]
@@ -30,25 +30,25 @@ Point = tuple[float, float, float]
 DEPTH = 128
 
 
-@kernel
+@inlined
 def _link(links: Floats, row: int) -> Link:
     return links[row, 0], links[row, 1], links[row, 2], links[row, 3], links[row, 4], links[row, 5]
 
 
-@kernel
+@inlined
 def _dominates(one: Link, two: Link) -> bool:
     """Whether the first user's weighted rate is at least the second's, at any powers."""
     return one[0] >= two[0] and one[1] >= two[1] and one[1] * two[2] >= two[1] * one[2]
 
 
-@kernel
+@inlined
 def _store(table: Floats, row: int, values: tuple[float, ...]) -> int:
     for column in range(len(values)):
         table[row, column] = values[column]
     return row + 1
 
 
-@kernel
+@inlined
 def _shortlist(links: Floats, count: int, link: Link) -> int:
     """Add a link to the first `count`, keep those that none dominates, and return their number."""
     for index in range(count):
@@ -61,13 +61,13 @@ def _shortlist(links: Floats, count: int, link: Link) -> int:
     return _store(links, kept, link)
 
 
-@kernel
+@inlined
 def _lagrangian(one: Link, two: Link, x: float, y: float) -> float:
     rate = one[0] * log1p(one[1] * x / (1 + one[2] * y))
     return rate + two[0] * log1p(two[1] * y / (1 + two[2] * x)) - one[3] * x - two[3] * y
 
 
-@kernel
+@inlined
 def _power(one: Link, two: Link, s: float, t: float) -> float:
     """The x in its range that maximises ws log x - vt log(1 + dx) - λx."""
     own, price, cross = one[0] * s, one[3], two[2]
@@ -82,7 +82,7 @@ def _power(one: Link, two: Link, s: float, t: float) -> float:
     return min(max(x, one[4]), one[5])
 
 
-@kernel
+@inlined
 def _convex_part(one: Link, two: Link, s: float, t: float) -> float:
     """G(s, t)."""
     x, y = _power(one, two, s, t), _power(two, one, t, s)
@@ -94,7 +94,7 @@ def _convex_part(one: Link, two: Link, s: float, t: float) -> float:
     return value
 
 
-@kernel
+@inlined
 def _peak(weight: float, rise: float, low: float, high: float) -> tuple[float, float]:
     """The maximum of weight H(s) plus a line that is 0 midway from low to high; and its s."""
     slope = rise / (high - low)
@@ -103,7 +103,7 @@ def _peak(weight: float, rise: float, low: float, high: float) -> tuple[float, f
     return slope * (s - low) - rise / 2 + weight * entropy, s
 
 
-@kernel
+@inlined
 def _halve(weight: float, low: float, high: float) -> tuple[float, float]:
     """The middle of a side and its squared length, in arcsin √s, where H is evenly curved."""
     sine, cosine = (sqrt(low) + sqrt(high)) ** 2, (sqrt(1 - low) + sqrt(1 - high)) ** 2
@@ -111,7 +111,7 @@ def _halve(weight: float, low: float, high: float) -> tuple[float, float]:
     return middle, weight * (high - low) ** 2 / (sine * cosine) if low < middle < high else 0.0
 
 
-@kernel
+@inlined
 def _branch(
     one: Link, two: Link, best: Point, tolerance: float, splits: int, stack: Floats
 ) -> tuple[float, Point]:
@@ -153,7 +153,7 @@ def _branch(
     return min(bound, apart), best
 
 
-@kernel
+@inlined
 def _first_guess(ones: Floats, twos: Floats, x: float, y: float, idle: tuple[bool, bool]) -> Point:
     """The best of the guess (x, y) and, if the other cell may be idle, each cell alone."""
     silent = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -171,7 +171,7 @@ def _first_guess(ones: Floats, twos: Floats, x: float, y: float, idle: tuple[boo
     return best
 
 
-@kernel
+@inlined
 def bound_subcarriers(
     gain: Floats,
     weight: Floats,

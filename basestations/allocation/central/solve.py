@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from basestations.allocation.central.problem import read_problem
 from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class CentralSolution:
     power: Floats
     """[cell, subcarrier], in the unit of the budgets."""
     multipliers: Floats
-    """[cell]: the power prices that prove the bound, in bit/s/Hz a unit of power."""
+    """[cell]: the power prices λ of (7) at the bound, in bit/s/Hz a unit of power."""
 
 
 def solve_central(
@@ -53,10 +54,7 @@ def solve_central(
     """
     network, budget, rate_unit, neglected = read_problem(gain, serving, noise, power, weights)
 
-    # Imported here so that importing the package does not load Numba.
-    from basestations.allocation.central.dual import optimise
-
-    search, bound = optimise(network)
+    search, bound = kernels("allocation.central.dual").optimise(network)
     powers = np.ascontiguousarray((search.power * budget).T)
     return CentralSolution(
         rate=search.rate * rate_unit,

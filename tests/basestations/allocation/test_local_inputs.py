@@ -120,12 +120,12 @@ def test_any_array_gives_the_same_bits_and_is_left_alone(solver, weights, conver
 
 
 def test_each_kernel_is_compiled_once():
-    from basestations.allocation import local_envelope, local_power, local_table
+    from basestations.allocation.local import envelope, power, table
 
     case = typical(0) | {"weights": np.arange(8)}
     for convert in (np.asfortranarray, read_only):
         solve_jsp(**case | {name: convert(case[name]) for name in ["gain", "leakage", "weights"]})
-    for kernel in (local_table.tabulate, local_power.fill, local_envelope.envelope):
+    for kernel in (table.tabulate, power.fill, envelope.envelope):
         assert len(kernel.signatures) == 1
 
 

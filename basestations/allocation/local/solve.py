@@ -1,0 +1,183 @@
+"""The problems that one station solves alone: JSP, ISP and priced water-filling.
+
+Each gives subcarrier n one user k and a power p[n], to maximise the weighted rate (2)–(3),
+
+    (1/N) Σ_n weights[k] log2(1 + p[n] gain[k, n] / interference[k, n]),   Σ_n p[n] ≤ power.
+
+`gain` and `interference` (noise included) are [user, subcarrier]. Equation numbers are those of
+Da and Zhang, ICC 2011. This module checks shapes; the kernels check values, which is faster.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from basestations.radio.arrays import Floats, Ints
+from basestations.radio.compiled import kernels
+
+_FLOAT = np.dtype(np.float64)
+_NONE = np.empty(0)
+_NO_NEIGHBOURS = np.empty((0, 0))
+
+
+class LocalSolution(NamedTuple):
+    """A feasible allocation, and the proof of how good it is."""
+
+    user: Ints  # [subcarrier]; -1 exactly where the power is 0
+    power: Floats  # [subcarrier], W
+    rate: float  # weighted, bit/s/Hz
+    upper_bound: float  # no feasible allocation has a greater rate
+    power_multiplier: float  # λ of (19), bit/s/Hz per W
+    leakage_multipliers: Floats  # μ of (19) by neighbour, bit/s/Hz per W; empty except for JSP
+
+
+def solve_jsp(
+    gain: ArrayLike,
+    interference: ArrayLike,
+    leakage: ArrayLike,
+    power: float,
+    limit: ArrayLike,
+    weights: ArrayLike | None = None,
+) -> LocalSolution:
+    """Joint subcarrier protection, (15)–(17): mean_n(p[n] leakage[m, n]) ≤ limit[m].
+
+    `leakage` is [subcarrier] or [neighbour, subcarrier]; `limit` is a number or [neighbour].
+
+    >>> solve_jsp([[1, 1]], [[1, 1]], leakage=[1, 0], power=4, limit=0.5).power.round(9)
+    array([1., 3.])
+    """
+    gain, interference, weights = _users(gain, interference, weights)
+    leakage = _leakage(leakage, gain.shape[1])
+    limit = _floats("limit", limit)
+    if limit.ndim == 0:
+        limit = limit.repeat(len(leakage))
+    elif limit.shape != leakage.shape[:1]:
+        raise _shape_error("limit", limit, f"a number or [neighbour] = {leakage.shape[:1]}")
+    return _solve(gain, interference, weights, _budget(power), _NONE, leakage, limit, peak=False)
+
+
+def solve_isp(
+    gain: ArrayLike,
+    interference: ArrayLike,
+    leakage: ArrayLike,
+    power: float,
+    limit: ArrayLike,
+    weights: ArrayLike | None = None,
+) -> LocalSolution:
+    """Individual subcarrier protection, (20)–(22): p[n] leakage[m, n] ≤ limit[m, n].
+
+    `leakage` is [subcarrier] or [neighbour, subcarrier]; so is `limit`, or it is a number.
+
+    >>> solve_isp([[1, 1]], [[1, 1]], leakage=[1, 0], power=4, limit=0.5).power.round(9)
+    array([0.5, 3.5])
+    """
+    gain, interference, weights = _users(gain, interference, weights)
+    leakage = _leakage(leakage, gain.shape[1])
+    limit = _floats("limit", limit)
+    if limit.shape not in ((), leakage.shape[1:], leakage.shape):
+        wanted = f"a number, [subcarrier] or [neighbour, subcarrier] = {leakage.shape}"
+        raise _shape_error("limit", limit, wanted)
+    limits = np.empty(leakage.shape)
+    limits[:] = limit
+    flat = limits.ravel()
+    return _solve(gain, interference, weights, _budget(power), _NONE, leakage, flat, peak=True)
+
+
+def water_fill(
+    gain: ArrayLike,
+    interference: ArrayLike,
+    power: float,
+    weights: ArrayLike | None,
+    price: ArrayLike | None = None,
+) -> LocalSolution:
+    """Maximise rate − Σ_n price[n] p[n] under the power budget alone.
+
+    `price` is in bit/s/Hz per W, and infinity bars a subcarrier. The payment is taken off neither
+    `rate` nor `upper_bound`: their difference is the most that the objective could still gain.
+    """
+    gain, interference, weights = _users(gain, interference, weights)
+    if price is None:
+        price = _NONE
+    elif (price := _floats("price", price)).shape != gain.shape[1:]:
+        raise _shape_error("price", price, f"[subcarrier] = {gain.shape[1:]}")
+    budget = _budget(power)
+    return _solve(gain, interference, weights, budget, price, _NO_NEIGHBOURS, _NONE, peak=False)
+
+
+def _solve(
+    gain: Floats,
+    interference: Floats,
+    weights: Floats,
+    budget: float,
+    price: Floats,
+    leakage: Floats,
+    limit: Floats,
+    peak: bool,
+) -> LocalSolution:
+    user, table, weights_differ = kernels("allocation.local.table").tabulate(
+        gain, interference, weights, budget, price, leakage, limit, peak
+    )
+    if peak:  # these limits are now the table's caps
+        leakage, limit = _NO_NEIGHBOURS, _NONE
+    if weights_differ:
+        user, table, bound = kernels("allocation.local.search").choose_users(
+            gain / interference, weights, table, budget, leakage, limit
+        )
+    power, rate, gap, multiplier, multipliers = kernels("allocation.local.power").fill(
+        table, user, budget, leakage, limit
+    )
+    if not gap <= 1e-6 * rate:
+        warnings.warn(f"the powers may be {gap:.1e} bit/s/Hz short of the best", stacklevel=3)
+    if weights_differ:
+        gap = max(gap, bound + (float(table[-1] @ power) - rate))
+    return LocalSolution(user, power, rate, rate + gap, multiplier, multipliers)
+
+
+def _users(
+    gain: ArrayLike, interference: ArrayLike, weights: ArrayLike | None
+) -> tuple[Floats, Floats, Floats]:
+    gain, interference = _floats("gain", gain), _floats("interference", interference)
+    if gain.ndim != 2 or gain.size == 0:
+        raise _shape_error("gain", gain, "[user, subcarrier], with at least one of each")
+    if interference.shape != gain.shape:
+        raise _shape_error("interference", interference, f"[user, subcarrier] = {gain.shape}")
+    if weights is None:
+        weights = _NONE
+    elif (weights := _floats("weights", weights)).shape != gain.shape[:1]:
+        raise _shape_error("weights", weights, f"[user] = {gain.shape[:1]}")
+    return gain, interference, weights
+
+
+def _leakage(value: ArrayLike, subcarriers: int) -> Floats:
+    leakage = _floats("leakage", value)
+    if leakage.shape == (subcarriers,):
+        return leakage[None]
+    if leakage.shape[1:] == (subcarriers,):
+        return leakage
+    if leakage.shape == (0,):  # an empty list of neighbours
+        return leakage.reshape(0, subcarriers)
+    wanted = f"[subcarrier] or [neighbour, subcarrier], with {subcarriers} subcarriers"
+    raise _shape_error("leakage", leakage, wanted)
+
+
+def _budget(power: float) -> float:
+    if isinstance(power, float):
+        return power
+    if (array := _floats("power", power)).ndim:
+        raise _shape_error("power", array, "a number")
+    return float(array)
+
+
+def _floats(name: str, value: ArrayLike) -> Floats:
+    """Convert to the one array type that the kernels are compiled for."""
+    try:
+        array = np.asarray(value, order="C")
+        return array if array.dtype is _FLOAT else array.astype(_FLOAT, casting="same_kind")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold real numbers, in rows of equal length") from None
+
+
+def _shape_error(name: str, array: Floats, wanted: str) -> ValueError:
+    return ValueError(f"{name} has shape {array.shape}; it must be {wanted}")
