@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import cast
 
 import simpy
 from simpy.events import EventPriority
@@ -22,8 +23,22 @@ class Phase(IntEnum):
     ACT = 1_000_000
 
 
+_PASS = 10_000_000  # of priority: room for every phase
+
+
 class Clock(simpy.Environment):
-    """A SimPy environment whose events name their place among ties."""
+    """A SimPy environment whose events name their place among ties.
+
+    An instant goes through the phases in passes. What an act causes with no delay waits for the
+    next pass, so that no latency gives the same run as a very short one.
+    """
+
+    _priority = 0  # of the event being processed
+
+    def step(self) -> None:
+        if self._queue:
+            self._priority = self._queue[0][1]
+        super().step()
 
     @property
     def now_ns(self) -> int:
@@ -32,7 +47,10 @@ class Clock(simpy.Environment):
     def fire(self, event: simpy.Event, phase: int, delay_ns: int = 0) -> simpy.Event:
         # Event.succeed and Timeout do just this, but allow no priority.
         event._ok, event._value = True, None
-        self.schedule(event, EventPriority(phase), delay_ns)
+        if delay_ns == 0:
+            passes, present = divmod(self._priority, _PASS)
+            phase += (passes + (phase < Phase.ACT <= present)) * _PASS
+        self.schedule(event, cast(EventPriority, phase), delay_ns)
         return event
 
     def after(self, delay_ns: int, phase: int) -> simpy.Event:

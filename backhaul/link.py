@@ -47,6 +47,8 @@ class Link:
 
     def __init__(self, spec: LinkSpec, seed: Seed) -> None:
         self.spec = spec
+        self.longest_queue = 0
+        self.dropped = 0  # for want of room in the queue
         self._seed = seed
         self._departures: deque[int] = deque()
         burst = spec.burst
@@ -63,7 +65,9 @@ class Link:
         departure = now_ns
         if spec.bit_rate < math.inf:
             ahead = self.backlog(now_ns)
+            self.longest_queue = max(self.longest_queue, len(ahead))
             if len(ahead) > spec.queue:
+                self.dropped += 1
                 return [], "queue full"
             departure = (ahead[-1] if ahead else now_ns) + spec.sending_ns(size)
             ahead.append(departure)

@@ -1,6 +1,6 @@
 """Moves packets hop by hop, and counts what was put on the backhaul."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -10,7 +10,8 @@ from backhaul.link import Link
 from backhaul.seeds import Seed
 from backhaul.topology import Topology
 
-HEADER_BYTES = 8  # source and target 3, kind 1, sequence number 4
+HEADER_BYTES = 8  # source and target 2, kind 1, attempt 1, sequence number 4
+LONG_QUEUE = 100
 
 
 class Payload(Protocol):
@@ -29,13 +30,16 @@ class Packet(NamedTuple):
     target: str
     sequence: int
     payload: Payload | None  # None in an acknowledgement
+    # When this attempt was sent. An acknowledgement repeats it, as a way to name the attempt.
+    attempt_ns: int = 0
 
     @property
     def size(self) -> int:
         return HEADER_BYTES + (self.payload.size if self.payload else 0)
 
     def fingerprint(self, now_ns: int) -> Hashable:
-        return self.source, self.target, self.payload.fingerprint(now_ns) if self.payload else None
+        content = self.payload.fingerprint(now_ns) if self.payload else None
+        return self.source, self.target, self.attempt_ns - now_ns, content
 
 
 @dataclass
@@ -75,8 +79,9 @@ class Network:
         transit = None
         if self.trace is not None:
             kind = packet.payload.kind if packet.payload else "ack"
-            source, target, sequence, _ = packet
-            transit = Transit(source, target, kind, sequence, size, self.clock.now_ns)
+            transit = Transit(
+                packet.source, packet.target, kind, packet.sequence, size, self.clock.now_ns
+            )
             self.trace.append(transit)
         self._forward(packet.source, packet, size, transit)
 
@@ -85,15 +90,21 @@ class Network:
         """Whether, from now on, the same state must lead to the same future."""
         return not self.topology.random and self.clock.now_ns >= self.topology.last_change_ns
 
-    def fingerprint(self) -> Hashable:
-        """All that is queued or under way, with times counted from now."""
+    def fingerprint(self) -> Iterator[Hashable]:
+        """All that is queued or under way, with times counted from now, the cheapest first."""
         now = self.clock.now_ns
-        queued = [tuple(time - now for time in link.backlog(now)) for link in self._links.values()]
-        under_way = [
-            (arrival - now, node, packet.fingerprint(now))
-            for arrival, node, packet in self._in_flight.values()
-        ]
-        return tuple(queued), tuple(under_way)
+        yield len(self._in_flight)
+        for arrival, node, packet in self._in_flight.values():
+            yield arrival - now, node, packet.fingerprint(now)
+        for link in self._links.values():
+            yield tuple(time - now for time in link.backlog(now))
+
+    def overloaded(self) -> dict[tuple[str, str], Link]:
+        """The links whose queue dropped messages, or grew far past what a burst explains."""
+        links = self._links.items()
+        return {
+            ends: link for ends, link in links if link.dropped or link.longest_queue > LONG_QUEUE
+        }
 
     def _forward(self, node: str, packet: Packet, size: int, transit: Transit | None) -> None:
         now = self.clock.now_ns

@@ -23,7 +23,8 @@ class NewestPort:
 
     def send(self, target: str, payload: Payload) -> None:
         self._sent[target] += 1
-        self._transmit(Packet(self._name, target, self._sent[target], payload))
+        now = self._network.clock.now_ns
+        self._transmit(Packet(self._name, target, self._sent[target], payload, now))
 
     def fingerprint(self) -> Hashable:
         """What the port holds back or still has to do, with times counted from now."""
@@ -43,40 +44,57 @@ class ReliablePort(NewestPort):
 
     def __init__(self, network: Network, name: str, deliver: Callable[[Payload], None]) -> None:
         super().__init__(network, name, deliver)
-        self._unacknowledged: dict[tuple[str, int], tuple[int, Packet]] = {}
+        self._unacknowledged: dict[tuple[str, int], tuple[Packet, int, int]] = {}
+        self._round_trip_ns: dict[str, int] = {}  # the last one measured to each peer
         self._early: dict[tuple[str, int], Payload] = {}
 
     def fingerprint(self) -> Hashable:
         now = self._network.clock.now_ns
         waiting = self._unacknowledged.values()
         return (
-            tuple((deadline - now, packet.fingerprint(now)) for deadline, packet in waiting),
+            tuple((packet.fingerprint(now), tries, due - now) for packet, tries, due in waiting),
             tuple(payload.fingerprint(now) for payload in self._early.values()),
+            tuple(self._round_trip_ns.items()),
         )
 
-    def _timeout_ns(self, packet: Packet) -> int:
-        """A quarter more than the usual route's slowest round trip, plus a floor."""
-        delay = self._network.topology.longest_delay_ns
-        there = delay(self._name, packet.target, packet.size)
-        back = delay(packet.target, self._name, HEADER_BYTES)
-        return (there + back) * 5 // 4 + LEAST_TIMEOUT_NS
+    def _timeout_ns(self, packet: Packet, retries: int) -> int:
+        """A quarter more than a round trip, as the route promises or as last measured.
 
-    def _transmit(self, packet: Packet) -> None:
-        clock, timeout = self._network.clock, self._timeout_ns(packet)
-        self._unacknowledged[packet.target, packet.sequence] = clock.now_ns + timeout, packet
+        Measuring keeps queues from filling with needless copies. The wait grows only slowly, by 1%
+        a retry, since most loss here is not congestion, and doubling would punish it.
+        """
+        delay, now = self._network.topology.longest_delay_ns, self._network.clock.now_ns
+        there = delay(self._name, packet.target, packet.size, now)
+        back = delay(packet.target, self._name, HEADER_BYTES, now)
+        round_trip = max(there + back, self._round_trip_ns.get(packet.target, 0))
+        return (round_trip * 5 // 4 + LEAST_TIMEOUT_NS) * (100 + retries) // 100
+
+    def _transmit(self, packet: Packet, retries: int = 0) -> None:
         self._network.send(packet)
-        clock.call(timeout, Phase.TIMER, partial(self._retransmit, packet))
+        self._wait(packet, retries, self._timeout_ns(packet, retries))
 
-    def _retransmit(self, packet: Packet) -> None:
-        if (packet.target, packet.sequence) in self._unacknowledged:
-            self._transmit(packet)
+    def _wait(self, packet: Packet, retries: int, wait_ns: int) -> None:
+        clock, key = self._network.clock, (packet.target, packet.sequence)
+        self._unacknowledged[key] = packet, retries, clock.now_ns + wait_ns
+        clock.call(wait_ns, Phase.TIMER, partial(self._time_out, key))
+
+    def _time_out(self, key: tuple[str, int]) -> None:
+        if key not in self._unacknowledged:
+            return
+        packet, retries, now = self._unacknowledged[key]
+        # The route or the measured round trip may have grown meanwhile.
+        if (left := packet.attempt_ns + self._timeout_ns(packet, retries) - now) > 0:
+            self._wait(packet, retries, left)
+        else:
+            self._transmit(packet._replace(attempt_ns=now), retries + 1)
 
     def _receive(self, packet: Packet) -> None:
         source = packet.source
         if packet.payload is None:
             self._unacknowledged.pop((source, packet.sequence), None)
+            self._round_trip_ns[source] = self._network.clock.now_ns - packet.attempt_ns
             return
-        self._network.send(Packet(self._name, source, packet.sequence, None))
+        self._network.send(Packet(self._name, source, packet.sequence, None, packet.attempt_ns))
         if packet.sequence > self._delivered[source]:
             self._early[source, packet.sequence] = packet.payload
         while payload := self._early.pop((source, self._delivered[source] + 1), None):

@@ -24,7 +24,7 @@ class Topology:
             {time for spec in links.values() for outage in spec.outages_ns for time in outage}
         )
         self._routes: dict[tuple[str, str, int], list[str]] = {}
-        self._delays: dict[tuple[str, str, int], int] = {}
+        self._delays: dict[tuple[str, str, int, int], int] = {}
 
     @cached_property
     def last_change_ns(self) -> int:
@@ -45,9 +45,11 @@ class Topology:
                 self._routes[key] = []
         return self._routes[key]
 
-    def longest_delay_ns(self, source: str, target: str, size: int) -> int:
-        """The longest that a message takes on the usual route, with empty queues."""
-        if (key := (source, target, size)) not in self._delays:
-            hops = [self.links[ends] for ends in pairwise(self.route(source, target))]
+    def longest_delay_ns(self, source: str, target: str, size: int, now_ns: int = -1) -> int:
+        """The longest that a message takes with empty queues; if cut off, on the usual route."""
+        key = source, target, size, bisect_right(self._changes, now_ns)
+        if key not in self._delays:
+            route = self.route(source, target, now_ns) or self.route(source, target)
+            hops = [self.links[ends] for ends in pairwise(route)]
             self._delays[key] = sum(h.latency_ns + h.jitter_ns + h.sending_ns(size) for h in hops)
         return self._delays[key]

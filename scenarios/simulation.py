@@ -21,8 +21,6 @@ from scenarios.wiring.layout import layout_of
 from scenarios.wiring.links import controller_pairs, topology_of
 from scenarios.wiring.setup import setup_of
 
-BEST_FOUND = "Beyond two cells the controller's rate is the best found, not a proven optimum."
-
 
 def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
     """Run a scenario from `load`. With `trace`, `Result.save` also writes the trace and figure.
@@ -106,8 +104,24 @@ def _result(scenario: Scenario, outcome: Outcome, optimal: Optimal | None) -> Re
         neighbours=[list(station.scheme.site.neighbours) for station in outcome.stations],
         positions=_positions(scenario),
         details=[station.scheme.details() for station in outcome.stations],
-        notes=channel_notes(scenario) + [BEST_FOUND] * (optimal is not None and len(rates) > 2),
+        notes=channel_notes(scenario) + _run_notes(outcome, optimal),
     )
+
+
+def _run_notes(outcome: Outcome, optimal: Optimal | None) -> list[str]:
+    notes = [
+        f"Warning: the link from {source} to {target} was overloaded: its queue reached "
+        f"{link.longest_queue:,} and dropped {link.dropped:,} messages. Raise backhaul.rate, or "
+        "send less with backhaul.report_bits or protocol.period."
+        for (source, target), link in outcome.network.overloaded().items()
+    ]
+    if outcome.status != "converged" and not outcome.referee.rounds:
+        notes.append("Warning: some station never had its turn, so the rates are without it.")
+    if optimal is not None and len(outcome.stations) > 2:
+        notes.append(
+            "Beyond two cells the controller's rate is the best found, not a proven optimum."
+        )
+    return notes
 
 
 def _positions(scenario: Scenario) -> Positions | None:

@@ -1,6 +1,7 @@
 """Proves that a run will never settle, by finding the same whole state twice."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 from basestations.processes.air import Air
@@ -16,8 +17,7 @@ class Cycle(NamedTuple):
 
 
 class _Mark(NamedTuple):
-    powers: bytes
-    state: Hashable
+    state: list[Hashable]
     changes: int
     round: int
     time_ns: int
@@ -30,7 +30,7 @@ class CycleFinder:
     Call it only while nothing random lies ahead, for then the same state has the same future.
     """
 
-    def __init__(self, air: Air, state: Callable[[], Hashable]) -> None:
+    def __init__(self, air: Air, state: Callable[[], Iterator[Hashable]]) -> None:
         self._air = air
         self._state = state
         self._mark: _Mark | None = None
@@ -43,8 +43,9 @@ class CycleFinder:
         self._rounds += 1
         if mark is not None:
             self._rate_over_rounds += air.score().rate
-            has_returned = mark.changes < air.changes and mark.powers == air.power.tobytes()
-            if has_returned and mark.state == self._state():
+            # Piece by piece, since nearly every round differs in the first.
+            pieces = zip_longest(mark.state, self._state())
+            if mark.changes < air.changes and all(then == now for then, now in pieces):
                 rounds, duration = self._rounds - mark.round, now_ns - mark.time_ns
                 if duration:
                     return Cycle(
@@ -52,8 +53,9 @@ class CycleFinder:
                     )
                 return Cycle(rounds, 0, self._rate_over_rounds / rounds)
         if self._rounds == self._next_mark:
-            state = air.power.tobytes(), self._state(), air.changes
-            self._mark = _Mark(*state, self._rounds, now_ns, air.tally.rate.copy())
+            self._mark = _Mark(
+                list(self._state()), air.changes, self._rounds, now_ns, air.tally.rate.copy()
+            )
             self._next_mark *= 2
             self._rate_over_rounds[:] = 0
         return None

@@ -1,6 +1,7 @@
 """Watches a run from outside, keeps its record and ends it. No node ever hears from it."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -57,7 +58,7 @@ class Referee:
         self._air = air
         self._network = network
         self._rules = rules
-        self._max_rounds = max_rounds
+        self._max_rounds = math.inf if rules.moving or rules.schedule == "periodic" else max_rounds
         self._warmup_ns = warmup_ns
         self._cycles = CycleFinder(air, self._state)
         self._update_counts = [0] * len(air.power)
@@ -83,6 +84,8 @@ class Referee:
             self.ages.add(step.age_ns)
         if self.updates is not None:
             self.updates.append(Update(now, station, step.age_ns))
+        if self._update_counts[station] > self._max_rounds:
+            self.status = "timeout"
         if min(self._update_counts) == self.rounds:
             return
         self.rounds += 1
@@ -94,9 +97,10 @@ class Referee:
             self.cycle = self._cycles.after_round(now)
         if self.cycle is not None:
             self.status = "oscillating"
-        elif self.rounds > self._max_rounds and rules.schedule != "periodic":
-            self.status = "timeout"
 
-    def _state(self) -> Hashable:
-        nodes = tuple(node.fingerprint() for node in self.nodes)
-        return self._air.user.tobytes(), nodes, self._network.fingerprint()
+    def _state(self) -> Iterator[Hashable]:
+        yield self._air.power.tobytes()
+        yield self._air.user.tobytes()
+        for node in self.nodes:
+            yield node.fingerprint()
+        yield from self._network.fingerprint()

@@ -109,7 +109,7 @@ class Protocol(Table):
     """A still run that needs more rounds ends as `timeout`. Not used under `periodic`."""
     horizon: Interval | None = None
     """When the run ends at the latest. By default 1 s on a moving channel, a file's whole length,
-    and on a still channel some 10,000 round trips or periods."""
+    and on a still channel 10,000 round trips; under `periodic`, 10,000 to 50,000 periods."""
     warmup: Time = 0.0
     """On a moving channel, time at the start that is not scored."""
 

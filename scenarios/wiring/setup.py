@@ -14,6 +14,7 @@ from scenarios.wiring.links import controller_pairs, topology_of
 from scenarios.wiring.stations import neighbourhood_of, scheme_of, sites_of, timers_of
 
 PATIENCE = 10_000  # round trips or periods
+MOST_UPDATES = 50_000  # of a station under `periodic`, where waiting is work
 
 
 def setup_of(scenario: Scenario) -> Setup:
@@ -56,4 +57,5 @@ def _horizon_ns(
     if scenario.protocol.schedule != "periodic":
         return topology.last_change_ns + PATIENCE * round_trip
     slowest = max(timer.period_ns + timer.offset_ns for timer in timers)
-    return topology.last_change_ns + max(PATIENCE * slowest, 100 * round_trip)
+    wanted = topology.last_change_ns + max(PATIENCE * slowest, 100 * round_trip)
+    return min(wanted, MOST_UPDATES * min(timer.period_ns for timer in timers))

@@ -208,3 +208,56 @@ def test_each_direction_has_its_own_latency_through_a_router():
     ]
     result = run({"backhaul.links": links})
     assert result.detected_s == pytest.approx(result.rounds * (3 + 15) * MS)
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys", "key", "tied", "nearly"),
+    [
+        ("seven-macro", {"protocol.schedule": "simultaneous"}, "backhaul.latency", 0, "1 ns"),
+        (
+            "two-macro",
+            {"protocol.schedule": "periodic", "cells.1.offset": 0, "backhaul.latency": 0},
+            "protocol.compute_time",
+            "1 ms",
+            "0.999999 ms",
+        ),
+    ],
+)
+def test_a_tie_gives_the_same_run_as_a_near_miss(preset, keys, key, tied, nearly):
+    exact, near = (run(keys, {key: value}, preset=preset) for value in (tied, nearly))
+    assert (exact.rounds, exact.allocation) == (near.rounds, near.allocation)
+
+
+def test_queues_and_detours_do_not_set_off_a_flood_of_copies():
+    def copies(keys, preset):
+        trace = run(keys, {"protocol.scheme": "peak"}, preset=preset, trace=True)._trace.messages
+        sent = [(m.source, m.target, m.sequence) for m in trace if m.kind != "ack"]
+        return len(sent) / len(set(sent))
+
+    star = [{"ends": [f"BS{number}", "hub"]} for number in range(1, 8)]
+    slow = {"backhaul": {"links": star, "latency": "1 ms", "rate": "1 Mbit/s"}}
+    assert copies(slow | {"protocol.schedule": "simultaneous"}, "seven-macro") < 1.5
+    detour = [{"ends": [station, "hub"], "class": "dsl"} for station in ("BS1", "BS2")]
+    detour.append({"ends": ["BS1", "BS2"], "class": "ideal", "outages": [{}]})
+    assert copies({"backhaul.links": detour}, "two-macro") == 1
+
+
+def test_a_dead_link_costs_few_messages_and_the_result_says_who_never_started():
+    result = run(SMALL, {"backhaul.loss": 1, "backhaul.latency": 0, "protocol.compute_time": 0.1})
+    assert result.status == "timeout"
+    assert result.messages < 20_000
+    assert "never had its turn" in result.notes[0]
+
+
+@pytest.mark.parametrize(("rate", "overloaded"), [("1 Mbit/s", True), ("5 Mbit/s", False)])
+def test_an_overloaded_link_is_reported(rate, overloaded):
+    keys = {"protocol.schedule": "periodic", "channel.doppler": 5, "protocol.horizon": 0.2}
+    notes = run(keys, {"backhaul.rate": rate}).notes
+    assert any("BS1 to BS2 was overloaded" in note for note in notes) == overloaded
+
+
+def test_max_rounds_allows_just_so_many():
+    needed = run().rounds
+    assert run({"protocol.max_rounds": needed}).status == "converged"
+    short = run({"protocol.max_rounds": needed - 1})
+    assert (short.status, short.rounds) == ("timeout", needed - 1)
