@@ -9,10 +9,10 @@ import numpy as np
 
 from backhaul.clock import SECOND
 from basestations.allocation.central import CentralSolution, solve_central
+from basestations.arrays import Floats, Ints
 from basestations.processes.benchmark import benchmark
 from basestations.processes.simulation import Outcome, run
 from basestations.protocol.control import CentralSolver
-from basestations.radio.arrays import Floats, Ints
 from scenarios.inputs.model import Scenario
 from scenarios.result import Age, Allocation, Cycle, Leakage, Optimal, Positions, Result, Round
 from scenarios.trace import Trace

@@ -8,9 +8,9 @@ from typing import Any
 
 from backhaul.clock import SECOND
 from backhaul.network import Transit
+from basestations.arrays import Floats
 from basestations.processes.referee import Update
 from basestations.protocol.knowledge import node_name
-from basestations.radio.arrays import Floats
 
 FORMAT_VERSION = 1
 

@@ -68,7 +68,9 @@ def test_the_reference_is_current():
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_scripts_run(script, tmp_path):
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    few_draws = ["out", "2"] if script.stem == "paper_claims" else []
+    command = [sys.executable, script, *few_draws]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout
 

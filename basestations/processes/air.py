@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basestations.arrays import Floats
+from basestations.compiled import kernels
 from basestations.protocol.knowledge import Allocation, Limit, Measurement, Site
-from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
-from basestations.radio.compiled import kernels
 from basestations.radio.rates import IDLE
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
+from basestations.arrays import Floats
 from basestations.processes.air import Air
-from basestations.radio.arrays import Floats
 
 FIRST_MARK = 8  # most runs converge sooner, and then never pay for a look at the whole state
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from backhaul.network import Network
+from basestations.arrays import Floats
 from basestations.processes.air import Air
 from basestations.processes.cycles import Cycle, CycleFinder
 from basestations.processes.node import Node
 from basestations.protocol.core import Step
 from basestations.protocol.knowledge import Rules
 from basestations.protocol.station import Station
-from basestations.radio.arrays import Floats
 
 Status = Literal["converged", "oscillating", "timeout", "tracking"]
 

@@ -10,6 +10,7 @@ from backhaul.network import Network
 from backhaul.seeds import Seed
 from backhaul.topology import Topology
 from basestations.allocation.central import solve_central
+from basestations.arrays import Floats
 from basestations.processes.air import Air
 from basestations.processes.node import Node, StationNode
 from basestations.processes.referee import Referee, Status
@@ -20,7 +21,6 @@ from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.peer import Peer
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.station import Station
-from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
 
 CHANNEL_STREAM, BACKHAUL_STREAM, STATION_STREAM, GEOMETRY_STREAM = range(4)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from basestations.allocation.central import CentralSolution
+from basestations.arrays import Floats, Ints
 from basestations.protocol.core import Core, Step, Timer
 from basestations.protocol.knowledge import CONTROLLER, Measurement, Rules
 from basestations.protocol.messages import Message, Report, message_size
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.station import Station
-from basestations.radio.arrays import Floats, Ints
 
 CentralSolver = Callable[[Floats, Ints, float, Floats, Floats], CentralSolution]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernel
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernel
 
 
 @kernel()

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 from basestations.radio.rates import IDLE
 
 Schedule = Literal["turns", "simultaneous", "periodic"]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from basestations.arrays import Floats
+from basestations.compiled import kernels
 from basestations.protocol.knowledge import Allocation
-from basestations.radio.arrays import Floats
-from basestations.radio.compiled import kernels
 
 MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
 RANGE_BYTES = 16  # a quantised array's least and greatest value

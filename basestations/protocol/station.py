@@ -4,13 +4,13 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from basestations.compiled import kernels
 from basestations.protocol.core import Core, Step, Timer
 from basestations.protocol.knowledge import Allocation, Measurement, silence
 from basestations.protocol.messages import Message
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.half import fill_own_band
 from basestations.protocol.schemes.none import fill_whole_band
-from basestations.radio.compiled import kernels
 
 
 class Station(Core):

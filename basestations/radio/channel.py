@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 
 
 @dataclass(frozen=True)

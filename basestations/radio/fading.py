@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from basestations.radio.arrays import Complexes, Floats
+from basestations.arrays import Complexes, Floats
 
 SINUSOIDS = 32
 

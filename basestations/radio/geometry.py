@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.radio.arrays import Complexes, Floats
+from basestations.arrays import Complexes, Floats
 
 SIXTH = np.exp(1j * np.pi / 3)
 

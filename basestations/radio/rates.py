@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 
 IDLE = -1
 

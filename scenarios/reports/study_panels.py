@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from backhaul.classes import CLASSES
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.reports.study_scales import cell_edges, plain, positions_of, set_axis, spans_decades
 from scenarios.studies.columns import LABELS
 from scenarios.studies.model import Figure

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.studies.plan import Sweep, Value
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul.classes import CLASSES
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.studies.plan import Value
 from scenarios.studies.summary import Estimate, Summary
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.studies.columns import FAILED, METRICS, OUTCOMES
 from scenarios.studies.plan import Plan
 from scenarios.studies.store import Journal

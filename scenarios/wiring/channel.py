@@ -3,8 +3,8 @@
 import numpy as np
 
 from backhaul.clock import nanoseconds
+from basestations.arrays import Floats
 from basestations.processes.simulation import CHANNEL_STREAM
-from basestations.radio.arrays import Floats
 from basestations.radio.channel import Channel
 from basestations.radio.fading import Fading, tap_responses
 from scenarios.inputs.model import Scenario

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basestations.arrays import Complexes, Floats
 from basestations.processes.simulation import GEOMETRY_STREAM
-from basestations.radio.arrays import Complexes, Floats
 from basestations.radio.geometry import PROPAGATION, hexagonal_sites, in_disc, in_hexagon
 from scenarios.inputs.model import Geometry, Scenario
 

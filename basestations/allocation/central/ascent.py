@@ -16,8 +16,8 @@ from math import inf, log, log1p, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernel
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernel
 
 inlined = kernel(forceinline=True)
 

@@ -17,8 +17,8 @@ from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernel
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernel
 
 inlined = kernel(forceinline=True)
 

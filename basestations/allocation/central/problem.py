@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 
 # Between these signal-to-noise ratios no product in the kernels overflows or underflows.
 FAINTEST = 1e-50

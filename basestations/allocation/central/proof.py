@@ -6,7 +6,7 @@ import numpy as np
 
 from basestations.allocation.central.bound import bound_subcarriers
 from basestations.allocation.central.search import Search
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 
 GAP = 1e-4  # stop once the rate is proven to be this near the optimum, relatively
 TOLERANCE = 3e-5  # the part of that gap which branch and bound may leave

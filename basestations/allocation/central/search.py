@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from basestations.allocation.central.ascent import polish, settle
 from basestations.allocation.central.problem import Network
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 
 
 class Search:

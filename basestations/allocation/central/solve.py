@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from basestations.allocation.central.problem import read_problem
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernels
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernels
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basestations.allocation.local.signatures import MATRIX, NUMBER, USERS, VECTOR, routine
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernel
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernel
 
 TOLERANCE = 1e-13  # on each constraint, relative to its limit
 LOWEST_SNR = 1e-11  # below it, a rate is linear to 11 digits; this much curvature is kept

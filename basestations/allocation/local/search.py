@@ -12,7 +12,7 @@ import numpy as np
 from basestations.allocation.local.envelope import envelope
 from basestations.allocation.local.power import fill
 from basestations.allocation.local.signatures import CAP, PRICE, QUALITY, WEIGHT
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 
 BRANCHINGS = 16  # a fixed number keeps the time linear in the size of the problem
 CLOSED = 1e-7  # a relative gap at which the search stops

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 import numba
 
-from basestations.radio.compiled import Function
+from basestations.compiled import Function
 
 # Writeable arrays convert to these read-only types, so one signature serves both.
 _types: Any = numba.types

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernels
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernels
 
 _FLOAT = np.dtype(np.float64)
 _NONE = np.empty(0)

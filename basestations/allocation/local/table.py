@@ -3,8 +3,8 @@
 import numpy as np
 
 from basestations.allocation.local.signatures import FLAG, MATRIX, NUMBER, VECTOR, routine
-from basestations.radio.arrays import Floats, Ints
-from basestations.radio.compiled import kernel
+from basestations.arrays import Floats, Ints
+from basestations.compiled import kernel
 
 LARGEST = float(np.finfo(np.float64).max)
 SMALLEST = 5e-324

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from basestations.allocation.local import LocalSolution, solve_jsp
+from basestations.arrays import Floats
+from basestations.compiled import kernels
 from basestations.protocol.knowledge import Allocation, Limit, Measurement
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Scheme
-from basestations.radio.arrays import Floats
-from basestations.radio.compiled import kernels
 
 
 class Protection(Scheme):

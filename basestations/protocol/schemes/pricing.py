@@ -15,12 +15,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from basestations.allocation.local import water_fill
+from basestations.arrays import Floats
 from basestations.protocol.knowledge import Allocation, Measurement, Site
 from basestations.protocol.messages import Report, close
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.half import fill_own_band
 from basestations.protocol.schemes.none import fill_whole_band
-from basestations.radio.arrays import Floats
 
 SPREAD = 0.01  # of the opening's power, over the whole band
 MOMENTUM = 0.9  # of the last move, repeated on subcarriers whose power is only creeping

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.inputs.channel_files.formats import arrays_in
 from scenarios.inputs.channel_files.layout import in_order, named_lengths, picks
 from scenarios.inputs.channel_files.patterns import Place, starred

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 from scenarios.inputs import largest
 from scenarios.inputs.channel_files import csv_numbers
 from scenarios.inputs.channel_files.csv_rows import GAINS, Rows, split_rows

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 from scenarios.inputs.channel_files.csv_rows import Rows
 from scenarios.inputs.channel_files.recording import Log, Refusal
 from scenarios.inputs.quantities import AS_TYPED

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 
 Array = NDArray[Any]
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 from scenarios.inputs import largest
 from scenarios.inputs.channel_files.recording import Array, Log, Refusal, Stored, dimensions
 from scenarios.inputs.channel_files.sizes import check_lengths, check_unpacked

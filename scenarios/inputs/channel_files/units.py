@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from basestations.radio.arrays import Floats
+from basestations.arrays import Floats
 from scenarios.inputs.channel_files.recording import Array, Log, Refusal
 from scenarios.inputs.channel_model import Channel, Unit
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from basestations.allocation.bidding import MINE, THEIRS, clear, demand, sharing_bid
+from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, clear, demand, sharing_bid
 from scenarios import load
 from scenarios.errors import InputError
 from tests.support import assert_budgets_kept, cross_gain, run

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
 
 MINE, THEIRS, SHARED = range(3)  # the awards of a subcarrier, as the station that clears sees them
 _TINY = float(np.finfo(np.float64).tiny)

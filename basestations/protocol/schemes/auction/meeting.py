@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.allocation.bidder import Bidder, Bids
+from basestations.arrays import Floats
 from basestations.protocol.knowledge import Allocation, Measurement, Site
 from basestations.protocol.messages import Report
-from basestations.radio.arrays import Floats
+from basestations.protocol.schemes.auction.bidder import Bidder, Bids
 from basestations.radio.rates import cell_rate
 
 LEAST_RISE = 5e-4  # as a share of the best sum rate so far
@@ -127,7 +127,8 @@ class Meeting:
         if self._standing is None:
             return self.site.noise
         power = 0 if theirs is None else theirs.exact["power"]
-        return np.maximum(seen.interference - seen.gain_from[self.partner] * power, self.site.noise)
+        others: Floats = seen.interference - seen.gain_from[self.partner] * power
+        return np.maximum(others, self.site.noise)
 
     def _rate(self, seen: Measurement, allocation: Allocation) -> float:
         """The station's rate, less what its moves since the first lot cost other neighbours."""

@@ -16,7 +16,7 @@ import numpy as np
 from basestations.protocol.knowledge import Allocation, Measurement, Rules, Site
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Scheme
-from basestations.protocol.schemes.auction_meeting import Meeting, Standing
+from basestations.protocol.schemes.auction.meeting import Meeting, Standing
 from basestations.protocol.schemes.none import fill_whole_band
 from basestations.protocol.schemes.pricing import Pricing
 

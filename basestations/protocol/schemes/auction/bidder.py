@@ -5,9 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.allocation.bidding import MINE, SHARED, THEIRS, clear, demand, sharing_bid
 from basestations.allocation.local import LocalSolution, water_fill
-from basestations.radio.arrays import Floats, Ints
+from basestations.arrays import Floats, Ints
+from basestations.protocol.schemes.auction.bidding import (
+    MINE,
+    SHARED,
+    THEIRS,
+    clear,
+    demand,
+    sharing_bid,
+)
 
 LEAST_TRIAL = 0.01  # of P/N: a trial power of zero would never grow again
 FORESIGHT = 0.6  # the share of its last step, in dB, that a trial power is expected to repeat

@@ -1,0 +1,5 @@
+"""The auction: `scheme` arranges meetings, `meeting` holds one, `bidder` and `bidding` bid."""
+
+from basestations.protocol.schemes.auction.scheme import Auction
+
+__all__ = ["Auction"]
