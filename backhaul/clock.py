@@ -1,8 +1,6 @@
 """Simulated time: whole nanoseconds, with a fixed order for events at the same instant."""
 
 from collections.abc import Callable
-from enum import IntEnum
-from typing import cast
 
 import simpy
 from simpy.events import EventPriority
@@ -14,7 +12,7 @@ def nanoseconds(seconds: float) -> int:
     return round(seconds * SECOND)
 
 
-class Phase(IntEnum):
+class Phase:
     """What comes first at one instant. Nodes add their index, so BS1 goes before BS2."""
 
     ARRIVE = 10
@@ -33,16 +31,14 @@ class Clock(simpy.Environment):
     next pass, so that no latency gives the same run as a very short one.
     """
 
+    now_ns = 0
     _priority = 0  # of the event being processed
 
     def step(self) -> None:
         if self._queue:
-            self._priority = self._queue[0][1]
-        super().step()
-
-    @property
-    def now_ns(self) -> int:
-        return int(self._now)
+            now, self._priority, _, _ = self._queue[0]
+            self.now_ns = int(now)
+        simpy.Environment.step(self)
 
     def fire(self, event: simpy.Event, phase: int, delay_ns: int = 0) -> simpy.Event:
         # Event.succeed and Timeout do just this, but allow no priority.
@@ -50,11 +46,11 @@ class Clock(simpy.Environment):
         if delay_ns == 0:
             passes, present = divmod(self._priority, _PASS)
             phase += (passes + (phase < Phase.ACT <= present)) * _PASS
-        self.schedule(event, cast(EventPriority, phase), delay_ns)
+        self.schedule(event, EventPriority(phase), delay_ns)
         return event
 
-    def after(self, delay_ns: int, phase: int) -> simpy.Event:
-        return self.fire(simpy.Event(self), phase, delay_ns)
-
-    def call(self, delay_ns: int, phase: int, action: Callable[[], None]) -> None:
-        self.after(delay_ns, phase).callbacks.append(lambda _: action())
+    def call(
+        self, delay_ns: int, phase: int, action: Callable[..., None], *arguments: object
+    ) -> None:
+        event = self.fire(simpy.Event(self), phase, delay_ns)
+        event.callbacks.append(lambda _: action(*arguments))

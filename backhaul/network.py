@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple, Protocol
 
 from backhaul.clock import Clock, Phase
@@ -113,8 +112,7 @@ class Network:
         for arrival in arrivals:
             self._hops += 1
             self._in_flight[self._hops] = arrival, route[1], packet
-            arrive = partial(self._arrive, self._hops, size, transit)
-            self.clock.call(arrival - now, Phase.ARRIVE, arrive)
+            self.clock.call(arrival - now, Phase.ARRIVE, self._arrive, self._hops, size, transit)
         if fate and transit and transit.delivered_ns is None:
             transit.fate = fate
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from basestations import solve_isp, solve_jsp
+from basestations.radio.channel import cell_slices
 from scenarios import load, simulate
 from scenarios.wiring.channel import channel_of
 
@@ -33,7 +34,7 @@ def gains_by_cell(scenario):
     """For each cell, gain[station, user, subcarrier] of its users, in the first slot."""
     channel = channel_of(scenario)
     gain = next(channel.gains())
-    return [gain[:, users] for users in channel.cell_slices]
+    return [gain[:, users] for users in cell_slices(channel.users)]
 
 
 def true_rates(scenario, user, power, gains=None):

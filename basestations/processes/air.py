@@ -8,7 +8,7 @@ import numpy as np
 from basestations.arrays import Floats
 from basestations.compiled import kernels
 from basestations.protocol.knowledge import Allocation, Limit, Measurement, Site
-from basestations.radio.channel import Channel
+from basestations.radio.channel import Channel, cell_slices
 from basestations.radio.rates import IDLE
 
 
@@ -65,7 +65,7 @@ class Air:
         self._is_neighbour = np.array(
             [[j in site.neighbours for site in sites] for j in range(cells)]
         )
-        self._cell_slices = channel.cell_slices
+        self._cell_slices = cell_slices(channel.users)
         self._first_user = np.array([cell.start for cell in self._cell_slices])
         self._slot_ns = channel.slot_ns
         self._slots = (np.require(gain, float, ["C", "W"]) for gain in channel.gains())

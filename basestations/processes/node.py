@@ -56,7 +56,7 @@ class Node:
             if due == now:
                 step = core.act(now, self._measure())
                 self._computing = now, step
-                yield clock.after(core.rules.compute_ns, Phase.ACT + core.index)
+                yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, core.rules.compute_ns)
                 self._computing = None
                 self._carry_out(step)
                 due = core.due_ns(clock.now_ns)
@@ -73,7 +73,7 @@ class Node:
 
     def _sleep(self, until_ns: int | None) -> simpy.Event:
         now = self._clock.now_ns
-        bell = self._bell = self._clock.event()
+        bell = self._bell = simpy.Event(self._clock)
         if self._inbox or until_ns == now:
             self._ring()
         elif until_ns is not None and until_ns != self._alarm_ns:

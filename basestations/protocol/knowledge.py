@@ -1,6 +1,7 @@
 """All that a station knows without a message: its settings and its own users' measurements."""
 
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ Limit = float | Floats  # watts: one for the band, or one a subcarrier
 CONTROLLER = -1
 
 
+@cache
 def node_name(index: int) -> str:
     return "controller" if index == CONTROLLER else f"BS{index + 1}"
 
@@ -32,7 +34,7 @@ class Rules:
     report_bits: int | None = None
     slot_ns: int | None = None  # None on a still channel
 
-    @property
+    @cached_property
     def moving(self) -> bool:
         return self.slot_ns is not None
 

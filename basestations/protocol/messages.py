@@ -54,11 +54,13 @@ class Report:
         return tuple((name, np.asarray(value).tobytes()) for name, value in entries)
 
     def close_to(self, other: "Report", tolerance: float) -> bool:
-        return all(
-            ours.keys() == theirs.keys()
-            and all(close(ours[name], theirs[name], tolerance) for name in ours)
-            for ours, theirs in ((self.values, other.values), (self.exact, other.exact))
-        )
+        for ours, theirs in ((self.values, other.values), (self.exact, other.exact)):
+            if ours.keys() != theirs.keys():
+                return False
+            for name, value in ours.items():
+                if value is not theirs[name] and not close(value, theirs[name], tolerance):
+                    return False
+        return True
 
 
 class Message(NamedTuple):

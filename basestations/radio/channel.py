@@ -15,6 +15,7 @@ class Channel:
     gains: Callable[[], Iterator[Floats]]  # each call replays the same gains from time zero
     slot_ns: int | None = None
 
-    @property
-    def cell_slices(self) -> list[slice]:
-        return [slice(*ends) for ends in pairwise(accumulate(self.users, initial=0))]
+
+def cell_slices(users: Sequence[int]) -> list[slice]:
+    """Where each cell's users lie along the user axis."""
+    return [slice(*ends) for ends in pairwise(accumulate(users, initial=0))]

@@ -53,7 +53,9 @@ def _one_limit(value: Any) -> float | str:
 
 
 def limit_watts(limit: float | str, power_per_subcarrier: float) -> float:
-    return to_si(limit, "share of p") * power_per_subcarrier if isinstance(limit, str) else limit
+    return (
+        float(limit.removesuffix(" p")) * power_per_subcarrier if isinstance(limit, str) else limit
+    )
 
 
 def _linear_gain(value: Any) -> float:
@@ -84,10 +86,12 @@ Limit = Annotated[Any, PlainValidator(_limit)]
 
 def strict_json(value: Any) -> Any:
     """The value in plain lists and dicts, with infinity as "inf", since JSON has no such number."""
+    if value is None or type(value) in (str, int):  # most values, so they go first
+        return value
     if isinstance(value, dict):
         return {key: strict_json(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, (np.ndarray, np.generic)):
         return strict_json(value.tolist())
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return [strict_json(entry) for entry in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value

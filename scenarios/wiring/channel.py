@@ -1,11 +1,13 @@
 """The scenario's true channel."""
 
+import math
+
 import numpy as np
 
 from backhaul.clock import nanoseconds
 from basestations.arrays import Floats
 from basestations.processes.simulation import CHANNEL_STREAM
-from basestations.radio.channel import Channel
+from basestations.radio.channel import Channel, cell_slices
 from basestations.radio.fading import Fading, tap_responses
 from scenarios.inputs.model import Scenario
 from scenarios.wiring.layout import path_gain
@@ -40,27 +42,26 @@ def mean_gain(scenario: Scenario) -> Floats:
     if scenario.geometry is not None:
         return path_gain(scenario, scenario.geometry)
     users = [cell.users for cell in scenario.cells]
-    return np.repeat(np.array(scenario.channel.mean_gain, dtype=float), users, axis=1)
+    return np.array(scenario.channel.mean_gain, dtype=float).repeat(users, axis=1)
 
 
 def snr_by_cell(scenario: Scenario) -> list[Floats]:
     """For each cell, [station, user] at even power and with the fading averaged out."""
-    power = np.array([[cell.power] for cell in scenario.cells]) / scenario.radio.subcarriers
-    ends = np.cumsum([cell.users for cell in scenario.cells])[:-1]
-    return np.split(mean_gain(scenario) * power / scenario.radio.noise, ends, axis=1)
+    radio, cells = scenario.radio, scenario.cells
+    snr = mean_gain(scenario) * [[cell.power / radio.subcarriers / radio.noise] for cell in cells]
+    return [snr[:, users] for users in cell_slices([cell.users for cell in cells])]
 
 
 def mean_snr(scenario: Scenario) -> Floats:
     """[station, cell]: the SNR on the diagonal, and the INR off it."""
-    return np.transpose([snr.mean(axis=1) for snr in snr_by_cell(scenario)])
+    return np.array([snr.sum(axis=1) / snr.shape[1] for snr in snr_by_cell(scenario)]).T
 
 
 def channel_notes(scenario: Scenario) -> list[str]:
     """What the user should know of how the channel was understood."""
     notes = list(scenario._recording.notes) if scenario._recording else []
-    snr = np.diag(mean_snr(scenario))
-    for cell in np.flatnonzero(snr):
-        if not USUAL_SNR_DB[0] <= (level := 10 * np.log10(snr[cell])) <= USUAL_SNR_DB[1]:
+    for cell, snr in enumerate(mean_snr(scenario).diagonal().tolist()):
+        if snr and not USUAL_SNR_DB[0] <= (level := 10 * math.log10(snr)) <= USUAL_SNR_DB[1]:
             notes.append(
                 f"Warning: the mean SNR of BS{cell + 1} is {level:.0f} dB, so a unit is probably "
                 "wrong; check the gains, the power and radio.noise_density."

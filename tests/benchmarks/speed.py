@@ -77,8 +77,7 @@ def ellipsoid_loop(scenario):
             interference = scenario.radio.noise + power[other] * gains[m][other]
             leakage = gains[other][m, user[other], columns] * (user[other] >= 0)
             user[m], power[m], _ = ellipsoid_jsp(gains[m][m], interference, leakage, 1, 0.01 / 64)
-        # The ellipsoid method is not steady to 1e-6 of each small power, so it gets an easier test.
-        if abs(power - before).max() <= 1e-6 * power.max():
+        if np.allclose(power, before, rtol=scenario.protocol.tolerance, atol=0):
             break
     return sum(true_rates(scenario, user, power, gains))
 
