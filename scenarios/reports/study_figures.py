@@ -40,6 +40,7 @@ def save_figures(folder: Path, summary: Summary) -> dict[str, Path]:
             for suffix in ("png", "pdf"):
                 with replacing(folder / f"{name}.{suffix}") as scratch:
                     figure.savefig(scratch, dpi=200)
+                figure.set_layout_engine("none")  # the slowest part, and once is enough
     return {name: folder / f"{name}.png" for name in summary.plan.figures}
 
 

@@ -6,6 +6,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from contextlib import suppress
+
+import psutil
 
 from scenarios import load, simulate
 from tests.benchmarks.speed import best_times
@@ -33,23 +36,30 @@ def cost_of_run(preset, keys):
     return seconds, peak
 
 
-def cost_of_command(*arguments, **environment):
-    """Seconds, and the resident bytes of its largest process."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "scenarios.cli", *arguments],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | environment,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def start(*arguments, **environment):
+    command = [sys.executable, "-m", "scenarios.cli", *arguments]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return psutil.Popen(command, env=os.environ | environment, **quiet)
+
+
+def time_of_command(command, cache):
+    began = time.perf_counter()
+    assert start(*command.split(), NUMBA_CACHE_DIR=cache).wait() == 0
+    return time.perf_counter() - began
 
 
 def cost_of_study(draws):
+    """Seconds, and the most resident bytes of the command and its workers together."""
     with tempfile.TemporaryDirectory() as out:
-        return cost_of_command("study", "two-macro", "--set", f"draws={draws}", "--out", out)
+        began, peak = time.perf_counter(), 0
+        process = start("study", "two-macro", "--set", f"draws={draws}", "--out", out)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children()]
+                peak = max(peak, sum(one.memory_info().rss for one in family))
+            time.sleep(0.1)
+        assert process.returncode == 0
+        return time.perf_counter() - began, peak
 
 
 def show(name, size, small, large):
@@ -65,12 +75,10 @@ def main():
     show("draws", 3000, cost_of_study(3000), cost_of_study(30_000))
 
     print("\n| Start-up | Cold | Warm |\n|---|---|---|")
-    with tempfile.TemporaryDirectory() as cache:
-        for command in ("--help", "run", "run --set controller.enabled=true"):
-            cold, *warm = (
-                cost_of_command(*command.split(), NUMBA_CACHE_DIR=cache)[0] for _ in range(4)
-            )
-            print(f"| `cellcoop {command}` | {cold:.2g} s | {min(warm):.2g} s |")
+    for command in ("--help", "run", "run --set controller.enabled=true"):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, *warm = (time_of_command(command, cache) for _ in range(4))
+        print(f"| `cellcoop {command}` | {cold:.2g} s | {min(warm):.2g} s |")
 
 
 if __name__ == "__main__":

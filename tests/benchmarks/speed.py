@@ -99,7 +99,7 @@ def study_on_two_workers():
     times, tables = [], []
     for workers in ("2", "1"):
         with tempfile.TemporaryDirectory() as out:
-            study = "study", "paper-fig3", "--set", "draws=30", "--workers", workers, "--out", out
+            study = "study", "paper-fig3", "--workers", workers, "--out", out
             start = time.perf_counter()
             subprocess.run(
                 [sys.executable, "-m", "scenarios.cli", *study], check=True, capture_output=True
