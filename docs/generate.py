@@ -5,19 +5,26 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, cast, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from typer.main import get_command
 
 import basestations
 import scenarios
+from scenarios.cli import app
 from scenarios.inputs.fields import strict_json
 from scenarios.inputs.validation import tables_in
 from scenarios.studies.columns import LABELS
 from scenarios.studies.model import Study
 
 PAGE = Path(__file__).with_name("reference.md")
+METHODS = {
+    "Scenario": ["to_dict"],
+    "Result": ["to_dict", "save"],
+    "Scheme": ["decide", "report", "details"],
+}
 
 
 def _default(field: FieldInfo) -> str:
@@ -66,11 +73,22 @@ def _api() -> Iterator[str]:
     for package in (scenarios, basestations):
         for name in package.__all__:
             yield _entry(f"{package.__name__}.{name}", thing := getattr(package, name))
-            for method, member in dict(vars(thing)).items() if inspect.isclass(thing) else ():
-                function = getattr(member, "__func__", member)
-                public = not method.startswith(("_", "model_")) and inspect.isfunction(function)
-                if public and function.__doc__:
-                    yield _entry(f"{name}.{method}", function).replace("(cls, ", "(")
+            for method in METHODS.get(name, []):
+                yield _entry(f"{name}.{method}", getattr(thing, method))
+
+
+def _commands() -> Iterator[str]:
+    for name, command in cast(Any, get_command(app)).commands.items():
+        words, rows = [], []
+        for parameter in command.params:
+            is_option = parameter.param_type_name == "option"
+            word = parameter.opts[0] if is_option else parameter.name.upper()
+            word += f" {parameter.metavar}" if is_option and parameter.metavar else ""
+            words.append(word if parameter.required else f"[{word}]")
+            rows.append(f"- `{word}`: {parameter.help}")
+        yield "\n\n".join(
+            [f"### `cellcoop {' '.join([name, *words])}`", command.help, "\n".join(rows)]
+        ).strip()
 
 
 def page() -> str:
@@ -78,6 +96,8 @@ def page() -> str:
         "# Reference",
         "Written from the code by `python docs/generate.py`. Defaults are in SI units, and `*` "
         "stands for an index into a list.",
+        "## Commands",
+        *_commands(),
         "## Scenario keys",
         _table(scenarios.Scenario, defaults=True),
         "## Result keys",
@@ -90,7 +110,9 @@ def page() -> str:
         "| Column | Meaning |\n| --- | --- |\n"
         + "\n".join(f"| `{name}` | {label} |" for name, label in LABELS.items()),
         "## Python",
-        "These names are the public interface. Modules below the two packages may change.",
+        "These names, the keys above as attributes, and the fields that the pages on "
+        "[schemes](schemes.md), [local solvers](local-solvers.md) and [the optimum](optimum.md) "
+        "list are the public interface, which later releases keep. All else may change.",
         *_api(),
     ]
     return "\n\n".join(parts) + "\n"

@@ -56,8 +56,13 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             check_console(block, tmp_path)
         elif language == "toml":
             check_toml(block, tmp_path)
-    for target in re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", re.sub(r"`[^`]*`", "", text)):
-        assert (page.parent / target).exists(), target
+    links = r'(?:\]\(|src=")(?!http)([^)"#]*)#?([^)"]*)'
+    for target, anchor in re.findall(links, re.sub(r"`[^`]*`", "", text)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_reference_is_current():

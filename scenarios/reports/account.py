@@ -114,6 +114,8 @@ def _cells(result: Result) -> Table:
             dbm(leak.limit_w),
             f"{leak.broken_share:.1%} of the time, by ×{leak.broken_ratio:.3g}"
             if leak.broken_ratio
+            else "–"
+            if leak.limit_w is None
             else "never",
         ]
         for cell, (rate, leak) in enumerate(zip(result.cell_rates, result.leakage, strict=True))

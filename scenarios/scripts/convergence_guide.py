@@ -1,0 +1,72 @@
+"""Draws the figures of docs/convergence.md into the current folder."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from scenarios import Result, load, simulate
+
+MARKERS = "os^D"
+SEEDS = range(1, 21)
+SCHEDULES: dict[str, dict[str, object]] = {
+    "turns": {},
+    "simultaneous": {"protocol.schedule": "simultaneous"},
+    "simultaneous, chance 0.5": {
+        "protocol.schedule": "simultaneous",
+        "protocol.update_probability": 0.5,
+    },
+}
+
+
+def run(*overrides: dict[str, object]) -> Result:
+    return simulate(load("two-macro", {key: v for one in overrides for key, v in one.items()}))
+
+
+def still_channel() -> Figure:
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    by_round, by_loss = figure.subplots(1, 2)
+    for (name, keys), marker in zip(SCHEDULES.items(), MARKERS, strict=False):
+        result = run(keys)
+        rates = [sum(one.cell_rates) for one in result.history]
+        label = f"{name}: {result.status}"
+        by_round.plot(range(1, len(rates) + 1), rates, marker=marker, mfc="none", label=label)
+    by_round.set(xlabel="Round", ylabel="Sum rate (bit/s/Hz)", xticks=range(2, 20, 2))
+    by_round.legend(loc="lower right")
+    losses = [0, 0.1, 0.3, 0.5, 0.7]
+    for latency, marker in zip(("50 ms", "10 ms", "2 ms"), MARKERS, strict=False):
+        runs = [
+            [run({"backhaul.latency": latency, "backhaul.loss": loss, "seed": s}) for s in SEEDS]
+            for loss in losses
+        ]
+        times = np.array([[result.detected_s for result in row] for row in runs]).mean(axis=1)
+        by_loss.semilogy(losses, times, marker=marker, mfc="none", label=f"latency {latency}")
+    by_loss.set(xlabel="Loss", ylabel="Mean time to converge in turns (s)")
+    by_loss.legend()
+    return figure
+
+
+def moving_channel() -> Figure:
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    rate, broken = figure.subplots(1, 2)
+    moving = {"protocol.schedule": "periodic", "protocol.warmup": 0.1, "protocol.horizon": 0.6}
+    weak: dict[str, object] = {"channel.mean_gain": [[1, 0.02], [0.02, 1]]}
+    latencies = [0.5, 2, 5, 15, 50]
+    for doppler, marker in zip((2, 10), MARKERS, strict=False):
+        keys = moving | {"channel.doppler": doppler}
+        late = [keys | {"backhaul.latency": f"{latency} ms"} for latency in latencies]
+        baseline = max(run(keys, weak, {"protocol.scheme": s}).sum_rate for s in ("none", "half"))
+        gains = [run(one, weak, {"protocol.scheme": "auction"}).sum_rate - baseline for one in late]
+        ratios = [run(one).leakage[0].broken_ratio or 1 for one in late]
+        rate.semilogx(latencies, gains, marker=marker, mfc="none", label=f"Doppler {doppler} Hz")
+        broken.semilogx(latencies, ratios, marker=marker, mfc="none")
+    rate.axhline(0, color="black", linewidth=0.6)
+    rate.set(title="auction, g = 0.02", ylabel="Gain over none and half (bit/s/Hz)")
+    broken.set(title="average, g = 0.2", ylabel="Leakage over limit, while broken")
+    for axes in (rate, broken):
+        axes.set_xlabel("Latency (ms)")
+    rate.legend()
+    return figure
+
+
+for name, draw in (("convergence.png", still_channel), ("staleness.png", moving_channel)):
+    draw().savefig(name, dpi=110)
+    print(f"Wrote {name}")
