@@ -65,7 +65,9 @@ def _entry(name: str, thing: Any) -> str:
         bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
         call = str(inspect.Signature(bare))
     text, _, example = inspect.cleandoc(thing.__doc__ or "").partition(">>>")
-    text = re.sub(r"\n{3,}", "\n\n", text.strip())
+    text = text.strip().removesuffix("Example:").strip()
+    text = re.sub(r"(?m)^    (\w+):", r"- `\1`:", text.replace("Args:\n", ""))
+    example = re.sub(r"\n +", "\n", example)
     return f"### `{name}{call}`\n\n{text}" + (f"\n\n```pycon\n>>>{example}\n```" if example else "")
 
 

@@ -87,7 +87,11 @@ def quantise(values: Floats, bits: int | None) -> Floats:
     the error is at most half a step.
     """
     result = np.array(values, dtype=float)
-    if bits is None or not (positive := result > 0).any():
+    if bits is None:
+        return result
+    if not 0 <= result.min(initial=0) <= result.max(initial=0) < math.inf:
+        raise ValueError("Report.values must be finite and not negative; send others in exact")
+    if not (positive := result > 0).any():
         return result
     level, steps = np.log(result[positive]), 2**bits - 1
     step = np.ptp(level) / steps

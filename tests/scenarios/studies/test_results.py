@@ -3,6 +3,7 @@
 import base64
 import csv
 import re
+import tracemalloc
 from unittest import mock
 
 import numpy as np
@@ -15,9 +16,10 @@ from basestations import solve_central
 from scenarios import InputError, load_result, load_row, report_study, run_study, simulate
 from scenarios.inputs.documents import preset_kind, presets
 from scenarios.studies.budget import Budget, crossings_of
+from scenarios.studies.columns import row_of
 from scenarios.studies.planning import plan_study
 from scenarios.studies.store import open_folder
-from scenarios.studies.summary import Estimate
+from scenarios.studies.summary import Estimate, summarise
 from scenarios.studies.tasks import missing_runs, perform, task_of
 from tests.support import SMALL, cellcoop, cross_gain, run
 
@@ -190,3 +192,19 @@ def test_a_bad_study_is_refused_before_any_work(tmp_path, overrides, words):
     with pytest.raises(InputError, match=re.escape(words)):
         run_study(STUDY, tmp_path / "out", overrides)
     assert not (tmp_path / "out").exists()
+
+
+def test_summing_up_takes_no_more_memory_at_ten_times_the_draws(tmp_path):
+    row = row_of(run(SMALL))
+
+    def peak_bytes(draws):
+        plan, _ = plan_study({"draws": draws}, {})
+        with open_folder(tmp_path, plan) as journal:
+            journal.add(((draw, 0), row) for draw in range(draws))
+            tracemalloc.start()
+            assert summarise(journal).runs == [draws]
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(3000) < 1.5 * peak_bytes(300)

@@ -1,0 +1,80 @@
+"""What a release stored still opens whole, and what it exported can still be called.
+
+Each folder here was written by a release. Add one for a new format, and never edit an old one.
+"""
+
+import csv
+import inspect
+import json
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+import basestations
+import scenarios
+from scenarios import load, load_result, load_row, run_study, simulate
+
+RELEASES = sorted(Path(__file__).parent.glob("v*"))
+CALLS = {
+    scenarios.compare: ["scenario"],
+    scenarios.load: ["source", "overrides"],
+    scenarios.load_result: ["path"],
+    scenarios.load_row: ["folder", "row"],
+    scenarios.report_study: ["folder", "mat"],
+    scenarios.run_study: ["study", "out", "overrides", "workers", "scheduler", "mat"],
+    scenarios.simulate: ["scenario", "trace"],
+    basestations.register_scheme: ["name", "scheme"],
+    basestations.solve_central: ["gain", "serving", "noise", "power", "weights"],
+    basestations.solve_isp: ["gain", "interference", "leakage", "power", "limit", "weights"],
+    basestations.solve_jsp: ["gain", "interference", "leakage", "power", "limit", "weights"],
+    basestations.Allocation: ["user", "power"],
+    basestations.Measurement: ["gain", "gain_from", "interference"],
+    basestations.Report: ["values", "exact"],
+    basestations.Scheme: ["site"],
+    basestations.Scheme.decide: ["self", "seen", "reports", "current"],
+    basestations.Scheme.report: ["self", "seen", "allocation", "neighbour"],
+    scenarios.Result.save: ["self", "folder"],
+}
+
+
+def assert_holds(new, old):
+    """All of `old` is in `new`, which may have more keys."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == pytest.approx(old, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__qualname__)
+def test_arguments_keep_their_names_and_new_ones_are_optional(call):
+    parameters, released = list(inspect.signature(call).parameters.values()), CALLS[call]
+    assert [parameter.name for parameter in parameters[: len(released)]] == released
+    assert all(later.default is not later.empty for later in parameters[len(released) :])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_stored_scenario_and_result_open_and_repeat(release):
+    stored = json.loads((release / "result.json").read_text())
+    assert_holds(load_result(release).to_dict(), stored)
+    del stored["version"]
+    for source in ("scenario.toml", "result.json"):
+        assert_holds(simulate(load(release / source)).to_dict(), stored)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_stored_study_resumes_with_nothing_to_do(release, tmp_path):
+    def table(folder):
+        return list(csv.DictReader((folder / "summary.csv").read_text().splitlines()))
+
+    folder = shutil.copytree(release / "study", tmp_path / "study")
+    with mock.patch("scenarios.studies.conduct.open_pool", side_effect=AssertionError):
+        rows = run_study(release / "study.toml", folder)
+    assert_holds(table(folder), table(release / "study"))
+    rates = [simulate(load_row(folder, row)).sum_rate for row in (0, 3)]
+    assert sum(rates) / 2 == pytest.approx(rows[0]["sum_rate"])
