@@ -1,7 +1,6 @@
 """One station's side of the auction: its bids, and its allocation given its neighbour's bids."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +10,19 @@ from basestations.protocol.schemes.auction.bidding import (
     MINE,
     SHARED,
     THEIRS,
-    clear,
-    demand,
-    sharing_bid,
+    Bids,
+    bars,
+    least_price,
+    offers,
+    stakes,
+    tolls,
 )
+from basestations.protocol.schemes.auction.clearing import clear
 
 LEAST_TRIAL = 0.01  # of P/N: a trial power of zero would never grow again
 FORESIGHT = 0.6  # the share of its last step, in dB, that a trial power is expected to repeat
 PASSES = 20  # of `clear`; when tracking there is one, and the next update carries on
 RELUCTANCE = 5  # nats that a change of award must gain, per unit of relative drift in the gains
-
-
-class Bids(NamedTuple):
-    """Worth is in weighted nats, as in `bidding`. The arrays are [subcarrier]."""
-
-    alone: Floats  # the surplus with the neighbour silent
-    shared: Floats  # at the trial power, the surplus is shared − harm · (the neighbour's power)
-    harm: Floats
-    trial: Floats  # W
-    price: float  # λ
-    budget: float  # λ P
-    spending: float  # the mean λ p behind `alone`
 
 
 class Bidder:
@@ -42,8 +33,10 @@ class Bidder:
 
     def __init__(self, power: float, weights: Floats, toll: Floats, tracks: bool) -> None:
         self._power, self._weights, self._toll, self._tracks = power, weights, toll, tracks
+        self._heaviest = weights.max()
         subcarriers = len(toll)
         self._subcarrier = np.arange(subcarriers)
+        self._least_trial = LEAST_TRIAL * power / (subcarriers + toll * power)
         self._award = np.full(subcarriers, SHARED)
         self._multiplier = 0.0
         self._best_gain = np.zeros(subcarriers)  # when it last led
@@ -65,19 +58,11 @@ class Bidder:
         price, subcarriers = self._price(gain), len(self._subcarrier)
         if price == 0:
             return Bids._make((*np.zeros((4, subcarriers)), 0.0, 0.0, 0.0))
-        cost = price + self._toll
-        alone = demand(gain, self._weights, cost)
-        owed = 0.0 if self._theirs is None else self._theirs.harm
-        _, user, power = demand(gain / (1 + cross * self._expected), self._weights, cost + owed)
-        least = LEAST_TRIAL * self._power / (subcarriers + self._toll * self._power)
-        trial = np.maximum(power, least)
-        served = user, self._subcarrier
-        worth, harm = sharing_bid(
-            self._weights[user], gain[served] * trial, cross[served], self._expected
+        owed = np.zeros(subcarriers) if self._theirs is None else self._theirs.harm
+        alone, shared, harm, trial, mean_power = offers(
+            gain, cross, self._weights, price + self._toll, owed, self._expected, self._least_trial
         )
-        shared = np.maximum(worth - cost * trial, 0)
-        spending = price * alone.power.sum() / max(np.count_nonzero(alone.power), 1)
-        return Bids(alone.surplus, shared, harm, trial, price, price * self._power, spending)
+        return Bids(alone, shared, harm, trial, price, price * self._power, price * mean_power)
 
     def open(self, gain: Floats, band: slice | Ints) -> LocalSolution:
         """With no bids to go on, take the station's own share of the band."""
@@ -90,7 +75,7 @@ class Bidder:
         assert self._theirs is not None
         favour = np.zeros((3, len(self._award)))
         if self._tracks:  # a handover wastes the subcarrier until the neighbour notices
-            weight = min(self._theirs.spending, self._weights.max())
+            weight = min(self._theirs.spending, self._heaviest)
             favour[self._award, self._subcarrier] = RELUCTANCE * self._drift(gain) * weight
         self._clear(gain, cross, self._theirs, favour)
         power = self._theirs.trial * (self._award == SHARED)
@@ -99,9 +84,7 @@ class Bidder:
     def follow(self, gain: Floats, cross: Floats, interference: Floats) -> LocalSolution:
         """Take what the neighbour has left silent; elsewhere, choose to share or to stay off."""
         assert self._theirs is not None
-        taken, audible = (interference > 1).any(axis=0), cross.any(axis=0)
-        barred = np.array([taken, ~taken, ~taken]) & audible  # MINE, THEIRS, SHARED
-        self._clear(gain, cross, self._theirs, np.where(barred, -np.inf, 0.0))
+        self._clear(gain, cross, self._theirs, bars(cross, interference))
         return self._fill(gain, interference, self._theirs.harm)
 
     def _price(self, gain: Floats) -> float:
@@ -109,8 +92,7 @@ class Bidder:
 
         It is zero only if the station can carry nothing.
         """
-        best = gain.max(axis=1)
-        least = float((self._weights * best / (1 + self._power * best)).max())
+        least = least_price(gain, self._weights, self._power)
         return max(self._multiplier, least) if self._power > 0 else 0.0
 
     def _drift(self, gain: Floats) -> float:
@@ -123,24 +105,15 @@ class Bidder:
         """`favour`[award, subcarrier] is added to the surplus; −∞ bars an award."""
         if (price := self._price(gain)) == 0:
             return
-        cost = price + self._toll
-        alone = demand(gain, self._weights, cost)
-        shared = demand(gain / (1 + cross * theirs.trial), self._weights, cost + theirs.harm)
-        surplus = np.array([alone.surplus, theirs.alone, shared.surplus + theirs.shared])
+        surplus, spending = stakes(gain, cross, self._weights, price, self._toll, theirs)
         surplus += favour
-        spending = np.zeros((2, *surplus.shape))
-        spending[0, MINE], spending[0, SHARED] = price * alone.power, price * shared.power
-        spending[1, THEIRS] = theirs.spending * (theirs.alone > 0)
-        spending[1, SHARED] = theirs.price * theirs.trial
-        barred = np.isinf(favour[self._award, self._subcarrier])
-        start = np.where(barred, surplus.argmax(axis=0), self._award)
-        budget = np.array([price * self._power, theirs.budget])
-        self._award = clear(surplus, spending, budget, start, 1 if self._tracks else PASSES)
+        budget = price * self._power, theirs.budget
+        self._award = clear(surplus, spending, budget, self._award, 1 if self._tracks else PASSES)
 
     def _fill(self, gain: Floats, interference: Floats, harm: Floats) -> LocalSolution:
         """Water-fill the station's share, paying for the harm done where it is shared."""
         nats = len(self._award) * math.log(2)  # in one bit/s/Hz
-        toll = np.where(self._award == THEIRS, np.inf, harm * (self._award == SHARED)) + self._toll
+        toll = tolls(self._award, harm) + self._toll
         best = water_fill(gain, interference, self._power, self._weights, toll / nats)
         latest = best.power_multiplier * nats
         self._multiplier = (latest + (self._multiplier or latest)) / 2

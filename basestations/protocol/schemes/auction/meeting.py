@@ -12,7 +12,8 @@ import numpy as np
 from basestations.arrays import Floats
 from basestations.protocol.knowledge import Allocation, Measurement, Site
 from basestations.protocol.messages import Report
-from basestations.protocol.schemes.auction.bidder import Bidder, Bids
+from basestations.protocol.schemes.auction.bidder import Bidder
+from basestations.protocol.schemes.auction.bidding import Bids
 from basestations.radio.rates import cell_rate
 
 LEAST_RISE = 5e-4  # as a share of the best sum rate so far
