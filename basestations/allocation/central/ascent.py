@@ -24,6 +24,8 @@ inlined = kernel(forceinline=True)
 
 @inlined
 def _interference(gain: Floats, power: Floats, n: int, user: int, cell: int) -> float:
+    if power.shape[1] == 2:  # the usual case, which is faster without the loop
+        return float(1 + gain[n, user, 1 - cell] * power[n, 1 - cell])
     total = 1.0
     for station in range(power.shape[1]):
         if station != cell:
@@ -36,23 +38,27 @@ def _serve(gain: Floats, weight: Floats, first: Ints, power: Floats, user: Ints,
     """Give subcarrier n to the best user of each cell, and return its weighted rate."""
     total = 0.0
     for cell in range(power.shape[1]):
-        own = power[n, cell]
-        best, best_sinr, best_log = 0.0, 0.0, 0.0
-        user[n, cell] = first[cell]
+        # An idle cell holds ready the steepest user: the one who would gain most from a start.
+        steepest, slope, quality = first[cell], 0.0, 0.0
         for k in range(first[cell], first[cell + 1]):
-            sinr = gain[n, k, cell] / _interference(gain, power, n, k, cell)
-            if own == 0:  # an idle cell holds ready the user who would gain most from a start
-                if weight[k] * sinr > best:
-                    best, user[n, cell] = weight[k] * sinr, k
-                continue
-            sinr *= own
-            # The tangent at the best so far rules most users out without a logarithm.
-            if weight[k] * (best_log + (sinr - best_sinr) / (1 + best_sinr)) > best:
-                rate = log1p(sinr)
-                if weight[k] * rate > best:
-                    best, best_sinr, best_log, user[n, cell] = weight[k] * rate, sinr, rate, k
-        if own > 0:
-            total += best
+            ratio = gain[n, k, cell] / _interference(gain, power, n, k, cell)
+            if weight[k] * ratio > slope:
+                steepest, slope, quality = k, weight[k] * ratio, ratio
+        user[n, cell], own = steepest, power[n, cell]
+        if own == 0 or slope == 0:
+            continue
+        best_sinr = quality * own
+        best_log = log1p(best_sinr)
+        best = weight[steepest] * best_log
+        for k in range(first[cell], first[cell + 1]):
+            if weight[k] > weight[steepest]:  # only a heavier user can overtake the steepest
+                sinr = gain[n, k, cell] / _interference(gain, power, n, k, cell) * own
+                # The tangent at the best so far rules most users out without a logarithm.
+                if weight[k] * (best_log + (sinr - best_sinr) / (1 + best_sinr)) > best:
+                    rate = log1p(sinr)
+                    if weight[k] * rate > best:
+                        best, best_sinr, best_log, user[n, cell] = weight[k] * rate, sinr, rate, k
+        total += best
     return total
 
 

@@ -1,5 +1,7 @@
 """The search for a good feasible allocation. All is in a `Network`'s units."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +20,6 @@ class Search:
         self.network = network
         self.shape = subcarriers, cells = network.subcarriers, network.cells
         self.everywhere = np.ones(self.shape, dtype=np.bool_)
-        self.random = np.random.default_rng(0)  # fixed, so that the answer is repeatable
         self.rate = 0.0
         self.power = np.zeros(self.shape)
         self.user = np.zeros(self.shape, dtype=np.int64)
@@ -33,6 +34,11 @@ class Search:
         subcarrier = np.arange(subcarriers)[:, None]
         self._water_fill((edges[:-1] <= subcarrier) & (subcarrier < edges[1:]))
         self._water_fill(self.everywhere)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Seeded, so that the answer is repeatable. Seeding is slow, and most solves never draw."""
+        return np.random.default_rng(0)
 
     def _water_fill(self, allowed: NDArray[np.bool_]) -> Floats:
         power, price = allowed / self.shape[0], np.zeros(self.shape[1])
