@@ -13,8 +13,11 @@ def compare(scenario: Scenario) -> dict[str, Result]:
 
     The keys are the schemes' names, and "average, negotiated" and "peak, negotiated".
     """
+    return run_together(contenders(scenario)[0])
+
+
+def run_together(runnable: dict[str, Scenario]) -> dict[str, Result]:
     optima = SharedOptima()
-    runnable, _ = contenders(scenario)
     return {name: simulate_with(one, optima) for name, one in runnable.items()}
 
 

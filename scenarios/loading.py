@@ -1,6 +1,6 @@
 """`load`: a preset, file or dict, with overrides, becomes a scenario with nothing left implied."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ from scenarios.errors import InputError
 from scenarios.inputs import largest
 from scenarios.inputs.channel_files import Recording, read_channel
 from scenarios.inputs.channel_model import Channel
-from scenarios.inputs.documents import PRESETS, check_plain, locate, read_document
+from scenarios.inputs.documents import PRESETS, check_plain, locate, presets, read_document
 from scenarios.inputs.model import Geometry, Scenario
 from scenarios.inputs.overrides import key_parts, override, plain_copy
 from scenarios.inputs.validation import validated
@@ -32,8 +32,10 @@ def load(
     """
     overrides = overrides or {}
     document = document_of(source, overrides)
-    if document.keys() & {"axes", "variants", "draws"}:
-        raise InputError("axes, variants and draws make a study; run it with `cellcoop study`")
+    if is_study(document):
+        raise InputError(
+            "axes, variants, draws and figures make a study; run it with `cellcoop study`"
+        )
     # The channel decides how many cells there are, so keys that index cells must wait for it.
     indexing = {key: value for key, value in overrides.items() if _indexes_cells(key)}
     for key, value in overrides.items():
@@ -49,6 +51,10 @@ def load(
     scenario._recording = recording
     check_consistency(scenario)
     return scenario
+
+
+def is_study(keys: Iterable[str]) -> bool:
+    return any(key_parts(key)[0] in ("axes", "variants", "draws", "figures") for key in keys)
 
 
 def _indexes_cells(key: str) -> bool:
@@ -72,10 +78,17 @@ def document_of(
         document = document["scenario"]
     channel = document.get("channel")
     if isinstance(channel, dict) and isinstance(channel.get("file"), str):
-        channel["file"] = path.parent / _home_expanded(channel["file"])
+        channel["file"] = beside(source, channel["file"])
     if overrides.get("channel.file") is not None and path.is_relative_to(PRESETS):
         _drop_drawn_channel(document)
     return document
+
+
+def beside(source: str | Path | Mapping[str, Any], file: Any) -> Any:
+    """A file that `source` names: relative to it, if it is a file of the user's."""
+    if isinstance(source, Mapping) or source in presets() or not isinstance(file, str):
+        return file
+    return locate(source).parent / _home_expanded(file)
 
 
 def _home_expanded(name: str | Path) -> Path:

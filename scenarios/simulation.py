@@ -16,9 +16,9 @@ from basestations.protocol.control import CentralSolver
 from scenarios.inputs.model import Scenario
 from scenarios.result import Age, Allocation, Cycle, Leakage, Optimal, Positions, Result, Round
 from scenarios.trace import Trace
-from scenarios.wiring.channel import channel_notes
 from scenarios.wiring.layout import layout_of
 from scenarios.wiring.links import controller_pairs, topology_of
+from scenarios.wiring.notes import notes_on
 from scenarios.wiring.setup import setup_of
 
 
@@ -104,7 +104,7 @@ def _result(scenario: Scenario, outcome: Outcome, optimal: Optimal | None) -> Re
         neighbours=[list(station.scheme.site.neighbours) for station in outcome.stations],
         positions=_positions(scenario),
         details=[station.scheme.details() for station in outcome.stations],
-        notes=channel_notes(scenario) + _run_notes(outcome, optimal),
+        notes=notes_on(scenario) + _run_notes(outcome, optimal),
     )
 
 

@@ -8,10 +8,8 @@ from rich.console import Console
 
 from scenarios.cli.common import SetOption, overrides
 from scenarios.inputs.documents import CHANNEL_SUFFIXES
-from scenarios.inputs.overrides import key_parts
-from scenarios.loading import document_of, load
+from scenarios.loading import document_of, is_study, load
 from scenarios.reports.understanding import plan_account, scenario_account
-from scenarios.studies.model import Study
 from scenarios.studies.planning import plan_study
 
 
@@ -23,10 +21,7 @@ def check(
     changes = overrides(settings)
     if Path(file).suffix.lower() in CHANNEL_SUFFIXES | {".txt", ".dat"}:
         account = scenario_account(load({"channel": {"file": file}}, changes), "channel file")
-    elif Study.model_fields.keys() & {
-        *document_of(file, changes),
-        *(key_parts(key)[0] for key in changes),
-    }:
+    elif is_study([*document_of(file, changes), *changes]):
         account = plan_account(*plan_study(file, changes))
     else:
         account = scenario_account(load(file, changes), "scenario")

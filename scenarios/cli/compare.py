@@ -4,7 +4,6 @@ import json
 
 from rich.console import Console
 
-from scenarios import comparison
 from scenarios.cli.common import (
     JsonOption,
     ScenarioArgument,
@@ -13,9 +12,10 @@ from scenarios.cli.common import (
     overrides,
     tell,
 )
+from scenarios.comparison import contenders, run_together
 from scenarios.loading import DEFAULT_PRESET, load
 from scenarios.reports.account import comparison_account
-from scenarios.wiring.channel import channel_notes
+from scenarios.wiring.notes import notes_on
 
 
 def compare(
@@ -25,12 +25,13 @@ def compare(
 ) -> None:
     """Run every scheme on the same channel, and show them in one table."""
     loaded = load(scenario, overrides(settings))
-    for note in channel_notes(loaded):
+    for note in notes_on(loaded):
         tell(note)
-    for name, reason in comparison.contenders(loaded)[1].items():
+    runnable, refused = contenders(loaded)
+    for name, reason in refused.items():
         tell(f"Left out {name}. {reason}")
     with announcing_compilation():
-        results = comparison.compare(loaded)
+        results = run_together(runnable)
     if as_json:
         print(json.dumps({name: result.to_dict() for name, result in results.items()}))
     else:

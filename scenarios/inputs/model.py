@@ -146,7 +146,12 @@ class Scenario(Table):
     backhaul: Backhaul = Field(default_factory=Backhaul)
     controller: Controller = Field(default_factory=Controller)
 
-    _recording: Recording | None = PrivateAttr(None)  # the channel file's content
+    _recording: Recording | None = PrivateAttr(None)
+
+    @property
+    def recording(self) -> Recording | None:
+        """The channel file's content. It is no key, so only the file's name and hash are stored."""
+        return self._recording
 
     @property
     def streams(self) -> Seed:
@@ -155,7 +160,7 @@ class Scenario(Table):
     @property
     def recorded_time(self) -> float | None:
         """How long the channel file lasts, if it has a time axis."""
-        slots = 1 if self._recording is None else self._recording.gain.shape[1]
+        slots = 1 if self.recording is None else self.recording.gain.shape[1]
         return slots * round(self.channel.slot, 9) if slots > 1 else None
 
     @property

@@ -86,7 +86,7 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
     elif "share" not in settings.y and spans_decades(panel.summary.columns[settings.y].mean):
         axes.set_yscale("log")
     if not legend:
-        axes.text(0.5, 0.5, "No run has this value", ha="center", transform=axes.transAxes)
+        _say_empty(axes)
     axes.set_ylabel(LABELS[settings.y])
     axes.grid()
     return legend
@@ -110,6 +110,9 @@ def draw_map(axes: Axes, panel: Panel) -> Legend:
     (across, x), (up, y) = map(positions_of, sweeps)
     places = [{settings.x: a, settings.map: b} for b in up for a in across]
     surface = panel.values(settings.y, panel.variants[0], places).mean.reshape(len(up), -1)
+    if np.isnan(surface).all():
+        _say_empty(axes)
+        return {}
     marks = {
         variant: panel.values(settings.y, variant, [{}]).mean[0]
         for variant in panel.variants[1:]
@@ -136,15 +139,18 @@ def draw_map(axes: Axes, panel: Panel) -> Legend:
         "mec": "black",
         "clip_on": False,
     }
-    if not np.isnan(surface).all():
-        row, column = np.unravel_index(np.nanargmax(surface), surface.shape)
-        label = f"{panel.variants[0]}, best on the grid: {surface[row, column]:.2f}"
-        (legend[label],) = axes.plot(x[column], y[row], marker="o", **look)
+    row, column = np.unravel_index(np.nanargmax(surface), surface.shape)
+    label = f"{panel.variants[0]}, best on the grid: {surface[row, column]:.2f}"
+    (legend[label],) = axes.plot(x[column], y[row], marker="o", **look)
     for (variant, level), marker in zip(marks.items(), "*^sD" * len(marks), strict=False):
         (legend[f"{variant}: {level:.2f}"],) = bar.ax.plot(0.5, level, marker=marker, **look)
         spot = [_limit_on(sweep, panel.summary, variant, panel.place) for sweep in sweeps]
         axes.plot(*spot, marker=marker, **look)
     return legend
+
+
+def _say_empty(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "No run has this value", ha="center", transform=axes.transAxes)
 
 
 def _limit_on(sweep: Sweep, summary: Summary, variant: str, place: Place) -> float:

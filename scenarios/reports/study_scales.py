@@ -48,7 +48,7 @@ def set_axis(axes: Axes, which: str, sweep: Sweep) -> None:
         set_scale("symlog", linthresh=positions[1], linscale=0.4, subs=range(2, 10))
         axes.autoscale_view()
     if not isinstance(values[0], str) and len(values) <= 6:
-        axis.set_ticks(positions, [f"{position:g}" for position in positions])
+        axis.set_ticks(positions, [f"{position:.12g}" for position in positions])
         axis.set_ticks([], minor=True)
 
 

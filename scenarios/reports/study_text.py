@@ -20,7 +20,7 @@ POINTS_SHOWN = 30
 
 
 def value_text(value: Value | None) -> str:
-    return "any" if value is None else value if isinstance(value, str) else f"{value:.6g}"
+    return "any" if value is None else value if isinstance(value, str) else f"{value:.12g}"
 
 
 def warnings(summary: Summary) -> list[str]:
@@ -30,6 +30,9 @@ def warnings(summary: Summary) -> list[str]:
     if summary.failed:
         lines.append(f"{counted(summary.failed, 'run')} failed, and the means leave them out.")
         lines += [f"Row {row}: {error}" for row, error in summary.errors.items()]
+    if summary.noted:
+        lines.append(f"{counted(summary.noted, 'run')} left a note in runs.parquet, such as:")
+        lines += [f"Row {row}: {note}" for row, note in summary.notes.items()]
     if len(summary.versions) > 1:
         lines.append(f"The runs come from several versions: {', '.join(summary.versions)}.")
     return lines
@@ -60,7 +63,7 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
         [
             budget.variant,
             *(value_text(budget.place.get(axis)) for axis in others),
-            f"{budget.gain:+.2f}",
+            "–" if math.isnan(budget.gain) else f"{budget.gain:+.2f}",
             _crossing(budget, budget.beats, brief),
             _crossing(budget, budget.halves, brief),
             _classes(budget.classes_within(budget.beats)),
@@ -106,9 +109,9 @@ def _classes(names: list[str]) -> str:
 
 def _crossing(budget: Budget, crossing: Crossing | None, brief: bool) -> str:
     if crossing is None:
-        return "no budget"
+        return budget.verdict
     mean, low, high = (
         f"over {duration(budget.longest)}" if math.isinf(time) else duration(float(f"{time:.2g}"))
         for time in crossing
     )
-    return mean if brief or low == high else f"{mean} ({low} to {high})"
+    return mean if brief else f"{mean} ({low} to {high})"

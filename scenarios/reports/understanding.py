@@ -12,7 +12,8 @@ from scenarios.inputs.model import Scenario
 from scenarios.reports.account import table
 from scenarios.reports.wording import counted, dbm, duration
 from scenarios.studies.plan import Plan, Sweep
-from scenarios.wiring.channel import channel_notes, mean_snr
+from scenarios.wiring.channel import mean_snr
+from scenarios.wiring.notes import notes_on
 
 _CELLS_ACROSS = 7
 _VALUES_SHOWN = 12
@@ -20,7 +21,7 @@ _VALUES_SHOWN = 12
 
 def scenario_account(scenario: Scenario, kind: str) -> Group:
     title = Text(f"A valid {kind}", "bold")
-    return Group(title, *_scenario(scenario), *_notes(channel_notes(scenario)))
+    return Group(title, *_scenario(scenario), *_notes(notes_on(scenario)))
 
 
 def plan_account(plan: Plan, scenarios: list[Scenario]) -> Group:
@@ -64,7 +65,7 @@ def _scenario(scenario: Scenario) -> Iterator[Table | Text]:
 
 
 def _channel(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    channel, recording = scenario.channel, scenario._recording
+    channel, recording = scenario.channel, scenario.recording
     if recording is None:
         motion = f"Doppler {channel.doppler_hz:.4g} Hz" if scenario.moving else "still"
         yield "channel", f"drawn from seed {scenario.seed}, profile {channel.profile}, {motion}"

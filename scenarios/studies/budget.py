@@ -7,17 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul.classes import CLASSES
-from basestations.arrays import Floats
 from scenarios.studies.plan import Value
 from scenarios.studies.summary import Estimate, Summary
 
 
 class Crossing(NamedTuple):
-    """A latency with its interval; infinite where it lies beyond the range that was swept."""
+    """Where a gain falls to some level; infinite where that is beyond the range swept."""
 
-    latency: float
-    low: float
-    high: float
+    latency: float  # interpolated
+    low: float  # up to this swept latency, the gain is above the level with confidence
+    high: float  # at this one, it is below with confidence
 
 
 class Budget(NamedTuple):
@@ -25,18 +24,19 @@ class Budget(NamedTuple):
     place: dict[str, Value]
     gain: float  # at the least latency
     longest: float  # the largest latency swept
+    measured: bool  # whether every latency has runs enough for an interval
     beats: Crossing | None  # None unless the gain is above zero with confidence
     halves: Crossing | None
 
     @property
     def verdict(self) -> str:
         if self.beats is None:
-            return "no budget"
+            return "no budget" if self.measured else "too few runs"
         return "beyond the range" if math.isinf(self.beats.latency) else "within the range"
 
     def classes_within(self, crossing: Crossing | None) -> list[str]:
         """The classes whose whole latency range is known to fit."""
-        reach = min(crossing.latency, self.longest) if crossing else -1
+        reach = crossing.low if crossing else -1
         return [name for name, kind in CLASSES.items() if kind.most_latency_s <= reach]
 
 
@@ -52,31 +52,25 @@ def budgets(summary: Summary) -> list[Budget]:
         for place in plan.places(others):
             points = np.array([plan.find(variant, place | {axis: one}) for one in latencies])
             gain = Estimate(*(values[points] for values in summary.columns["gain"]))
-            crossings = crossings_of(latencies, gain)
-            found.append(Budget(variant, place, gain.mean[0], latencies[-1], *crossings))
+            found.append(budget_of(variant, place, latencies, gain))
     return found
 
 
-def crossings_of(
-    latencies: Sequence[float], gain: Estimate
-) -> tuple[Crossing, Crossing] | tuple[None, None]:
+def budget_of(
+    variant: str, place: dict[str, Value], latencies: Sequence[float], gain: Estimate
+) -> Budget:
     """Where the gain first falls to zero, and to half of what it is at the least latency."""
-    if not gain.low[0] > 1e-9:  # less than that is rounding between equal allocations
-        return None, None
-    zero, half = (
-        Crossing(*(_first_fall(latencies, curve, level) for curve in gain))
-        for level in (0, gain.mean[0] / 2)
-    )
-    return zero, half
+    measured, beats, halves = not np.isnan(gain.low).any(), None, None
+    if measured and gain.low[0] > 1e-9:  # less than that is rounding between equal allocations
+        beats, halves = (_crossing(latencies, gain, level) for level in (0, gain.mean[0] / 2))
+    return Budget(variant, place, gain.mean[0], latencies[-1], measured, beats, halves)
 
 
-def _first_fall(latencies: Sequence[float], curve: Floats, level: float) -> float:
-    """By linear interpolation. Where runs are missing, the last latency known to be above."""
-    for step, value in enumerate(curve):
-        if not value > level:
-            if step == 0 or math.isnan(value):
-                return latencies[max(step - 1, 0)]
-            return float(
-                np.interp(level, curve[[step, step - 1]], latencies[step - 1 : step + 1][::-1])
-            )
-    return math.inf
+def _crossing(latencies: Sequence[float], gain: Estimate, level: float) -> Crossing:
+    """The interval is in swept values, since nothing is known of the curve between them."""
+    mean, low, high = (int(np.append(curve <= level, True).argmax()) for curve in gain)
+    beyond, ends = [*latencies, math.inf], [mean, mean - 1]
+    latency = math.inf
+    if mean < len(latencies):
+        latency = float(np.interp(level, gain.mean[ends], np.array(latencies)[ends]))
+    return Crossing(latency, latencies[max(low - 1, 0)], beyond[high])

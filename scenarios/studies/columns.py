@@ -70,8 +70,8 @@ LABELS = (
 )
 RESERVED = {
     *(name + end for name in LABELS for end in ("", "_low", "_high")),
-    *("format_version", "row", "point", "variant", "draw", "runs", "baseline"),
-    *("status", "cell_rates", "error", "version"),
+    *("format_version", "row", "variant", "draw", "runs", "baseline"),
+    *("status", "cell_rates", "notes", "error", "version"),
 }
 
 
@@ -80,6 +80,7 @@ def row_of(result: Result) -> Row:
         "status": result.status,
         **{name: metric.read(result) for name, metric in METRICS.items()},
         "cell_rates": result.cell_rates,
+        "notes": "\n".join(result.notes),
         "version": result.version,
     }
 

@@ -8,11 +8,12 @@ from scenarios.errors import InputError
 from scenarios.reports.study_figures import save_figures
 from scenarios.reports.study_page import write_page
 from scenarios.studies.budget import budgets
-from scenarios.studies.planning import Source, plan_study
+from scenarios.studies.planning import plan_study
 from scenarios.studies.pools import open_pool
 from scenarios.studies.progress import show_progress
 from scenarios.studies.runner import Runner
 from scenarios.studies.store import Journal, open_folder
+from scenarios.studies.study_file import Source
 from scenarios.studies.summary import Summary, summarise
 from scenarios.studies.tables import budget_rows, summary_rows, write_csv, write_mat, write_runs
 

@@ -30,13 +30,18 @@ def figures_of(study: Study, sweeps: dict[str, Sweep]) -> dict[str, Figure]:
         at = {}
         for axis, value in figure.at.items():
             typed = study.axes[axis].values
-            if value not in typed or axis in (x, figure.map):
+            choices = [_without_spaces(one) for one in typed]
+            if (value := _without_spaces(value)) not in choices or axis in (x, figure.map):
                 raise InputError(
                     f"figures.{name}.at.{axis}: give one of {typed}, for an axis that is not drawn"
                 )
-            at[axis] = sweeps[axis].values[typed.index(value)]
+            at[axis] = sweeps[axis].values[choices.index(value)]
         figures[name] = figure.model_copy(update={"x": x, "at": at})
     return figures
+
+
+def _without_spaces(value: object) -> object:
+    return value.replace(" ", "") if isinstance(value, str) else value
 
 
 def panel_axes(plan: Plan, figure: Figure) -> list[str]:

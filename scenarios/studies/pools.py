@@ -1,5 +1,6 @@
 """Where tasks run: on local processes, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -90,6 +91,8 @@ class ClusterPool:
             raise InputError(
                 '--scheduler needs Dask; install it with pip install ".[cluster]"'
             ) from None
+        # Its client logs tracebacks for a lost scheduler, which the runner reports in a line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

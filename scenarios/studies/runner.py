@@ -79,8 +79,8 @@ class Runner:
             return False
         except Exception as error:
             raise StudyStopped(
-                f"the workers could not do a task ({error!r}). Check that they are up and have "
-                "this version of cellcoop; the same command then resumes"
+                f"a task was lost ({error!r}). Check that the scheduler, if any, is up, and that "
+                "its workers have this version of cellcoop; the same command then resumes"
             ) from None
         self._store(rows)
         return True

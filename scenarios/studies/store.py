@@ -112,6 +112,9 @@ def _claim(folder: Path, plan: Plan) -> None:
                 f"{folder}: holds another study ({stored.title!r}, with other points or settings); "
                 "use another folder, or change only draws, titles and figures"
             )
+        for dropped in stored.figures.keys() - plan.figures.keys():  # it would show old draws
+            for suffix in ("png", "pdf"):
+                (folder / "figures" / f"{Path(dropped).name}.{suffix}").unlink(missing_ok=True)
     elif foreign := [name for name in OUTPUTS if (folder / name).exists()]:
         raise InputError(f"{folder}: its {foreign[0]} would be overwritten; use another folder")
     with replacing(folder / PLAN_FILE) as scratch:

@@ -13,6 +13,7 @@ from scenarios.studies.plan import Plan
 from scenarios.studies.store import Journal
 
 ERRORS_KEPT = 10
+NOTES_KEPT = 3
 
 
 class Estimate(NamedTuple):
@@ -32,6 +33,8 @@ class Summary:
     columns: dict[str, Estimate]
     baseline: list[str | None]  # which one `gain` is measured against
     errors: dict[int, str]  # of the first few failed runs, by row
+    noted: int  # how many runs have notes of their own, beyond the plan's
+    notes: dict[int, str]  # the first few that differ, by row
     versions: list[str]
 
     @property
@@ -80,7 +83,8 @@ def summarise(journal: Journal) -> Summary:
     moments, gains = Moments(len(names), points), Moments(2, *rivals.shape)
     outcomes = np.zeros((len(OUTCOMES), points))
     errors: dict[int, str] = {}
-    versions = set()
+    notes: dict[int, str] = {}
+    noted, versions = 0, set()
     for draw, rows in groupby(journal.rows(), key=lambda entry: entry[0][0]):
         # The extra point at the end stands for a baseline that is missing.
         values = np.full((len(names), points + 1), np.nan)
@@ -89,6 +93,10 @@ def summarise(journal: Journal) -> Summary:
             outcomes[OUTCOMES.index(row["status"]), point] += 1
             if row["status"] != FAILED:
                 versions.add(row["version"])
+                own = " ".join(note for note in row["notes"].splitlines() if note not in plan.notes)
+                noted += bool(own)
+                if own and own not in notes.values() and len(notes) < NOTES_KEPT:
+                    notes[plan.row_number(draw, point)] = own
             elif len(errors) < ERRORS_KEPT:
                 errors[plan.row_number(draw, point)] = row["error"]
         moments.add(values[:, :-1])
@@ -104,7 +112,9 @@ def summarise(journal: Journal) -> Summary:
     columns |= {f"share_{name}": wilson(outcomes[i], runs) for i, name in enumerate(OUTCOMES)}
     chosen = rivals[best, range(points)]
     baseline = [plan.points[point].variant if point >= 0 else None for point in chosen]
-    return Summary(plan, runs.astype(int).tolist(), columns, baseline, errors, sorted(versions))
+    return Summary(
+        plan, runs.astype(int).tolist(), columns, baseline, errors, noted, notes, sorted(versions)
+    )
 
 
 def _baseline_points(plan: Plan) -> np.ndarray[Any, Any]:

@@ -88,7 +88,7 @@ def _schema(plan: Plan) -> Any:
     types = (
         {"row": whole, "draw": whole, "variant": text, **axes, "status": text, **metrics}
         | {"cell_rates": pa.list_(number)}
-        | {"error": text, "version": text}
+        | {"notes": text, "error": text, "version": text}
     )
     return pa.schema(types.items(), metadata={"format_version": str(FORMAT_VERSION)})
 

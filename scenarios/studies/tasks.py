@@ -61,6 +61,6 @@ def _central_problem(scenario: Scenario) -> str:
 
 def _at_draw(scenario: Scenario, draw: int) -> Scenario:
     drawn = scenario.model_copy(update={"draw": draw})
-    if (recording := scenario._recording) is not None and len(recording.gain) > 1:
+    if (recording := scenario.recording) is not None and len(recording.gain) > 1:
         drawn._recording = recording.of_draw(draw)
     return drawn

@@ -1,6 +1,5 @@
 """The scenario's true channel."""
 
-import math
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from basestations.radio.channel import Channel, cell_slices
 from basestations.radio.fading import Fading, tap_responses
 from scenarios.inputs.model import Scenario
 from scenarios.wiring.layout import path_gain
-
-USUAL_SNR_DB = -20, 100
 
 
 def slot_ns(scenario: Scenario) -> int | None:
@@ -57,24 +54,10 @@ def mean_snr(scenario: Scenario) -> Floats:
     return np.array([snr.sum(axis=1) / snr.shape[1] for snr in snr_by_cell(scenario)]).T
 
 
-def channel_notes(scenario: Scenario) -> list[str]:
-    """What the user should know of how the channel was understood."""
-    notes = list(scenario._recording.notes) if scenario._recording else []
-    for cell, snr in enumerate(mean_snr(scenario).diagonal().tolist()):
-        if snr and not USUAL_SNR_DB[0] <= (level := 10 * math.log10(snr)) <= USUAL_SNR_DB[1]:
-            notes.append(
-                f"Warning: the mean SNR of BS{cell + 1} is {level:.0f} dB, so a unit is probably "
-                "wrong; check the gains, the power and radio.noise_density."
-            )
-    if scenario.channel.doppler_hz * scenario.channel.slot > 0.25:
-        notes.append("Warning: the channel changes much within one slot; shorten channel.slot.")
-    return notes
-
-
 def _recorded_gain(scenario: Scenario) -> Floats | None:
     """[time, station, user, subcarrier]. A file with no batch axis serves every draw."""
-    if scenario._recording is None:
+    if scenario.recording is None:
         return None
-    batch = scenario._recording.gain
+    batch = scenario.recording.gain
     gain: Floats = batch[scenario.draw if len(batch) > 1 else 0]
     return gain

@@ -14,10 +14,10 @@ def check_consistency(scenario: Scenario) -> None:
     _check_protocol(scenario)
     _check_cells(scenario)
     _check_geometry(scenario)
-    if scenario._recording is None:
+    if scenario.recording is None:
         _check_drawn_channel(scenario)
     else:
-        _check_against_file(scenario, scenario._recording)
+        _check_against_file(scenario, scenario.recording)
     _check_horizon(scenario)
     check_links(scenario)
 

@@ -48,7 +48,7 @@ def assert_holds(new, old):
         for pair in zip(new, old, strict=True):
             assert_holds(*pair)
     else:
-        assert new == pytest.approx(old, rel=1e-6, abs=0)
+        assert new == (pytest.approx(old, rel=1e-6, abs=0) if isinstance(old, float) else old)
 
 
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__qualname__)

@@ -100,3 +100,10 @@ def test_nothing_but_the_channels_keys_changes_the_channel():
     np.testing.assert_allclose(changed[1], usual[1], rtol=1e-12)
     for key in ("seed", "draw"):
         assert not np.allclose(gains_by_cell(load("two-macro", {key: 2}))[0], usual[0])
+
+
+def test_a_latency_that_replaces_a_classes_is_noted():
+    named = {"backhaul.class": "dsl"}
+    assert simulate(load("two-macro", named)).notes == []
+    (note,) = simulate(load("two-macro", named | {"backhaul.latency": "10 ms"})).notes
+    assert "0.01 s, and not the 0.0375 s" in note

@@ -23,12 +23,12 @@ def scenario_of(path, **keys):
 
 
 def read(path, **keys):
-    return scenario_of(path, **keys)._recording
+    return scenario_of(path, **keys).recording
 
 
 def assert_reads(path, gain=GAIN, users=(2, 3), rtol=1e-12, **keys):
     scenario = scenario_of(path, **keys)
-    recording = scenario._recording
+    recording = scenario.recording
     assert recording.gain.shape == (1,) * (5 - gain.ndim) + gain.shape
     np.testing.assert_allclose(recording.gain.reshape(gain.shape), gain, rtol=rtol)
     assert recording.users == users

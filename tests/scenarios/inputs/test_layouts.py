@@ -5,7 +5,7 @@ import pytest
 
 from scenarios import InputError, load, simulate
 from scenarios.studies.planning import plan_study
-from scenarios.wiring.channel import channel_notes
+from scenarios.wiring.notes import notes_on
 from tests.scenarios.inputs.samples import (
     AMPLITUDE,
     GAIN,
@@ -208,5 +208,5 @@ def test_keys_that_disagree_with_the_file(overrides, words, tmp_path):
 
 @pytest.mark.parametrize(("scale", "warns"), [(1, False), (1e-10, True), (1e8, True)])
 def test_a_far_out_snr_is_warned_of(scale, warns, tmp_path):
-    notes = channel_notes(scenario_of(written(tmp_path, "h.npz"), scale=scale))
+    notes = notes_on(scenario_of(written(tmp_path, "h.npz"), scale=scale))
     assert any("unit is probably wrong" in note for note in notes) == warns

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 from basestations import solve_central
 from scenarios import InputError, load_result, load_row, report_study, run_study, simulate
 from scenarios.inputs.documents import preset_kind, presets
-from scenarios.studies.budget import Budget, crossings_of
+from scenarios.studies.budget import budget_of
 from scenarios.studies.columns import row_of
 from scenarios.studies.planning import plan_study
 from scenarios.studies.store import open_folder
@@ -132,14 +132,15 @@ def test_the_budget_is_where_the_gain_first_falls():
 
     def budget(*gain):
         gain = np.array(gain, dtype=float)
-        crossings = crossings_of(latencies, Estimate(gain, gain - 0.5, gain + 0.5))
-        return Budget("", {}, gain[0], latencies[-1], *crossings)
+        return budget_of("", {}, latencies, Estimate(gain, gain - 0.5, gain + 0.5))
 
     falling = budget(4, 1, -1, 2)
-    assert falling.beats == pytest.approx((0.015, 0.0125, 0.0175))
+    assert falling.beats == pytest.approx((0.015, 0.01, 0.02))
     assert falling.halves.latency == pytest.approx(0.01 * 2 / 3)
     assert falling.classes_within(falling.beats) == ["ideal", "fibre 3", "fibre 2"]
     assert budget(0.4, 3, 3, 3).verdict == "no budget"
+    assert budget(4, 0.4, -0.4, -1).beats == pytest.approx((0.015, 0, 0.04))
+    assert budget(4, 3, 3, np.nan).verdict == "too few runs"
     lasting = budget(4, 3, 2, 1)
     assert (lasting.verdict, lasting.halves.latency) == ("beyond the range", 0.02)
     assert "dsl" not in lasting.classes_within(lasting.beats)
@@ -180,6 +181,16 @@ def test_shipped_studies_are_valid(name):
         ({"protocol.schedule": "turns"}, "axes.schedule.values"),
         ({"variants.none.ignores": "shedule"}, "did you mean 'schedule'"),
         ({"variants.none.protocol.schedule": "turns", "variants.none.ignores": []}, "ignores"),
+        ({"axes.g.key": "cells.*.power", "cells.1.power": 2}, "axes.g.values"),
+        ({"axes.g.key": "cells.*.power", "variants.half": {"cells[1].power": 2}}, "would replace"),
+        ({"axes.g.key": "protocol"}, "would replace"),
+        (
+            {
+                "axes.g": {"key": "backhaul.latency", "values": [0, 1]},
+                "backhaul.links": [{"ends": ["BS1", "BS2"], "class": "ideal"}],
+            },
+            "changes no link",
+        ),
         ({"baselines": "nun"}, "no variant 'nun'"),
         ({"budget": "g"}, "latency"),
         ({"figures.rate.y": "sumrate"}, "did you mean 'sum_rate'"),
@@ -208,3 +219,33 @@ def test_summing_up_takes_no_more_memory_at_ten_times_the_draws(tmp_path):
         return peak
 
     assert peak_bytes(3000) < 1.5 * peak_bytes(300)
+
+
+def test_a_runs_warning_reaches_the_report_and_a_dropped_figure_goes(tmp_path):
+    axes = {
+        "loss": {"key": "backhaul.loss", "values": [0, 1]},
+        "rate": {"key": "backhaul.rate", "values": ["1 Mbit/s", np.inf]},
+    }
+    study = {"draws": 1, "protocol": {"horizon": 0.5}, "axes": axes}
+    empty = {"y": "share_of_bound", "map": "rate"}
+    rows = run_study(study | {"figures": {"old": empty}}, tmp_path, SMALL, workers=1)
+    assert [row["rate"] for row in rows[:2]] == ["1000000", "inf"]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "2 runs left a note" in page
+    assert "never had its turn" in page
+    run_study(study | {"figures": {"new": {"at": {"rate": "1Mbit/s"}}}}, tmp_path, SMALL)
+    assert {file.stem for file in (tmp_path / "figures").iterdir()} == {"new"}
+
+
+def test_channel_files_of_variants_and_axes_lie_beside_the_study_file(tmp_path, monkeypatch):
+    (tmp_path / "sub").mkdir()
+    for folder, gain in ((tmp_path, 1.0), (tmp_path / "sub", 2.0)):
+        np.savez(folder / "h.npz", gain=np.full((2, 2, 1), gain), serving=[0, 1])
+    monkeypatch.chdir(tmp_path)
+    for text in (
+        'variants.a.channel.file = "h.npz"',
+        'axes.room = { key = "channel.file", values = ["h.npz"] }',
+    ):
+        (tmp_path / "sub/s.toml").write_text(text)
+        _, (scenario,) = plan_study("sub/s.toml", {})
+        assert scenario.recording.gain.max() == 2
