@@ -31,6 +31,14 @@ def kernel(*arguments: Any, **options: Any) -> Callable[[Function], Function]:
     return compile_
 
 
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call; it is cached as a part of them."""
+    from numba import njit
+
+    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(forceinline=True, **options)(function))
+
+
 def _can_cache(function: Callable[..., Any]) -> bool:
     from numba import njit
 

@@ -28,16 +28,17 @@ def cell_rates(
 ) -> Floats:
     """Equations (1)–(3). `user` counts inside each cell, from its `first_user` in `gain`."""
     cells, subcarriers = user.shape
-    rates = np.zeros(cells)
+    rates, disturbance = np.zeros(cells), np.empty(subcarriers)
     for cell in range(cells):
+        served = first_user[cell] + np.maximum(user[cell], 0)  # where idle, the power is zero
+        disturbance[:] = noise
+        for other in range(cells):
+            if other != cell:
+                for n in range(subcarriers):
+                    disturbance[n] += power[other, n] * gain[other, served[n], n]
         for n in range(subcarriers):
-            if user[cell, n] >= 0:
-                k, disturbance = first_user[cell] + user[cell, n], noise
-                for other in range(cells):
-                    if other != cell:
-                        disturbance += power[other, n] * gain[other, k, n]
-                sinr = power[cell, n] * gain[cell, k, n] / disturbance
-                rates[cell] += weights[k] * math.log1p(sinr) / (subcarriers * math.log(2))
+            sinr = power[cell, n] * gain[cell, served[n], n] / disturbance[n]
+            rates[cell] += weights[served[n]] * math.log1p(sinr) / (subcarriers * math.log(2))
     return rates
 
 

@@ -1,6 +1,5 @@
 """The scenario's true channel."""
 
-
 import numpy as np
 
 from backhaul.clock import nanoseconds

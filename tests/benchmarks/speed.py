@@ -1,7 +1,5 @@
 """Each job beside its baseline, in one run and on the same inputs. Part of `make bench`."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,7 +10,7 @@ from basestations import solve_central, solve_jsp
 from scenarios import load, simulate
 from tests.benchmarks.central_baseline import grid_dual_search
 from tests.benchmarks.local_baselines import ConvexJsp, ellipsoid_jsp
-from tests.support import cross_gain, gains_by_cell, true_rates
+from tests.support import cellcoop, cross_gain, gains_by_cell, true_rates
 
 DRAWS = 10
 
@@ -96,17 +94,16 @@ def real_time(scheme):
 
 def study_on_two_workers():
     """The whole command, from start-up to the report."""
-    times, tables = [], []
-    for workers in ("2", "1"):
+    tables = set()
+
+    def study(workers):
         with tempfile.TemporaryDirectory() as out:
-            study = "study", "paper-fig3", "--workers", workers, "--out", out
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-m", "scenarios.cli", *study], check=True, capture_output=True
-            )
-            times.append(time.perf_counter() - start)
-            tables.append(Path(out, "summary.csv").read_bytes())
-    assert tables[0] == tables[1]
+            arguments = "study", "paper-fig3", "--workers", workers, "--out", out
+            assert cellcoop(*arguments).returncode == 0
+            tables.add(Path(out, "summary.csv").read_bytes())
+
+    times = best_times(lambda: study(2), lambda: study(1), repeats=3)
+    assert len(tables) == 1
     return times
 
 

@@ -1,10 +1,8 @@
 """The argument types of the local kernels, and the layout of the table that they share."""
 
-from typing import Any, cast
+from typing import Any
 
 import numba
-
-from basestations.compiled import Function
 
 # Writeable arrays convert to these read-only types, so one signature serves both.
 _types: Any = numba.types
@@ -17,9 +15,3 @@ USERS = _types.Array(_types.int64, 1, "C")
 # The rows of a table [row, subcarrier], in which power p earns
 # weight · log2(1 + quality · p) / N − price · p for 0 ≤ p ≤ cap.
 WEIGHT, QUALITY, CAP, PRICE = range(4)
-
-
-def routine(function: Function) -> Function:
-    """Compile a function that only kernels call; it is cached as a part of them."""
-    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))

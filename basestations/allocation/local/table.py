@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from basestations.allocation.local.signatures import FLAG, MATRIX, NUMBER, VECTOR, routine
+from basestations.allocation.local.signatures import FLAG, MATRIX, NUMBER, VECTOR
 from basestations.arrays import Floats, Ints
-from basestations.compiled import kernel
+from basestations.compiled import kernel, routine
 
 LARGEST = float(np.finfo(np.float64).max)
 SMALLEST = 5e-324

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.allocation.local.signatures import routine
 from basestations.arrays import Floats, Ints
-from basestations.compiled import kernel
+from basestations.compiled import kernel, routine
 
 MINE, THEIRS, SHARED = range(3)  # the awards of a subcarrier, as the station that clears sees them
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from basestations.allocation.local.signatures import routine
 from basestations.arrays import Floats, Ints
-from basestations.compiled import kernel
+from basestations.compiled import kernel, routine
 
 _TINY = float(np.finfo(np.float64).tiny)
 
