@@ -20,6 +20,7 @@ from scenarios.wiring.layout import layout_of
 from scenarios.wiring.links import controller_pairs, topology_of
 from scenarios.wiring.notes import notes_on
 from scenarios.wiring.setup import setup_of
+from scenarios.wiring.stations import needs_optimum
 
 
 def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
@@ -37,9 +38,10 @@ def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
 class SharedOptima:
     """`solve_central` with a memory, for runs that meet the same channel."""
 
-    def __init__(self, capacity: int = 20_000) -> None:
+    CAPACITY = 20_000
+
+    def __init__(self) -> None:
         self._known: dict[bytes, CentralSolution] = {}
-        self._capacity = capacity
 
     def __call__(
         self, gain: Floats, serving: Ints, noise: float, power: Floats, weights: Floats
@@ -51,7 +53,7 @@ class SharedOptima:
         if key in self._known:
             return self._known[key]
         solution = solve_central(gain, serving, noise, power, weights)
-        if len(self._known) < self._capacity:
+        if len(self._known) < self.CAPACITY:
             self._known[key] = solution
         return solution
 
@@ -60,7 +62,7 @@ def simulate_with(scenario: Scenario, solve: CentralSolver, trace: bool = False)
     setup = setup_of(scenario)
     outcome = run(setup, solve, trace)
     optimal = None
-    if scenario.controller.enabled or setup.scheme.controlled:
+    if needs_optimum(scenario):
         beside = replace(setup, topology=topology_of(scenario, controller_pairs(scenario)))
         optimal = Optimal(**asdict(benchmark(beside, solve)))
     result = _result(scenario, outcome, optimal)

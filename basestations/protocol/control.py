@@ -40,9 +40,7 @@ class Follower(Station):
 
     def _update(self, now_ns: int, seen: Measurement) -> Step:
         is_update = self._has_orders() or self.rules.schedule == "periodic"
-        decision = self._decide(now_ns, seen, [CONTROLLER])
-        assert decision.allocation is not None
-        self.allocation = decision.allocation
+        self.allocation, age_ns = self._decide(now_ns, seen, [CONTROLLER])
         if not self._fallen_back:
             self._obeyed = self.newest.get(CONTROLLER)
         # An assignment is carried out at once, but the gains of one slot are sent only once.
@@ -54,7 +52,7 @@ class Follower(Station):
             report = self.scheme.report(seen, self.allocation, CONTROLLER).as_sent(bits)
             size = message_size(report, bits)
             messages[CONTROLLER] = Message("gains", self.index, report, size, now_ns)
-        return Step(self.allocation, messages, decision.age_ns, is_update)
+        return Step(self.allocation, messages, age_ns, is_update)
 
 
 class Controller(Core):

@@ -68,20 +68,19 @@ class Peer(Station):
 
     def _update(self, now_ns: int, seen: Measurement) -> Step:
         self._rest(now_ns)
-        wish = self._decide(now_ns, seen, self.scheme.site.neighbours)
-        assert wish.allocation is not None
+        wish, age_ns = self._decide(now_ns, seen, self.scheme.site.neighbours)
         # A wish that is held back still counts as a change: slow progress is not convergence.
         wants_to_move = self.rules.moving or not same_allocation(
-            wish.allocation, self.allocation, self.rules.tolerance
+            wish, self.allocation, self.rules.tolerance
         )
         rng = self._rng
         if wants_to_move and (rng is None or rng.random() < self.rules.update_probability):
-            self.allocation = wish.allocation
+            self.allocation = wish
         has_news = self._renew_reports(seen)
         if wants_to_move or has_news or self.scheme.busy or self._fallen_back:
             self._termination.note_change()
         self._termination.note_update()
-        return Step(self.allocation, self._messages(now_ns), wish.age_ns)
+        return Step(self.allocation, self._messages(now_ns), age_ns)
 
     def _renew_reports(self, seen: Measurement) -> bool:
         """Replace the reports that differ from those last sent, and say if any did."""

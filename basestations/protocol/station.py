@@ -90,18 +90,23 @@ class Station(Core):
         return min((self._heard_ns[peer] + wait for peer in self._awaited()), default=None)
 
     def _fall_back(self, seen: Measurement) -> Step:
-        self.allocation = self._transmittable(fill_own_band(self.scheme.site, seen), seen)
+        self.allocation = self._own_band(seen)
         return Step(self.allocation, is_update=False)
 
-    def _decide(self, now_ns: int, seen: Measurement, senders: Iterable[int]) -> Step:
-        """What the scheme would put on the air, given the newest reports of `senders`."""
+    def _own_band(self, seen: Measurement) -> Allocation:
+        return self._transmittable(fill_own_band(self.scheme.site, seen), seen)
+
+    def _decide(
+        self, now_ns: int, seen: Measurement, senders: Iterable[int]
+    ) -> tuple[Allocation, int | None]:
+        """What the scheme would put on the air, and the age of the oldest report that it used."""
         if self._fallen_back:
-            return Step(self._transmittable(fill_own_band(self.scheme.site, seen), seen))
+            return self._own_band(seen), None
         used = [self.newest[sender] for sender in senders if sender in self.newest]
         reports = {message.sender: message.report for message in used}
         allocation = self._transmittable(self.scheme.decide(seen, reports, self.allocation), seen)
         ages = [now_ns - message.measured_ns for message in used if message.report]
-        return Step(allocation, age_ns=max(ages, default=None))
+        return allocation, max(ages, default=None)
 
     def _transmittable(self, allocation: Allocation, seen: Measurement) -> Allocation:
         """Refuse what no transmitter could send, so that no scheme scores by a slip."""

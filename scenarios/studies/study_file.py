@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,10 @@ def read_study(
             override(own, key, value)
         else:
             changes[key] = value
-    for key in {*base, *(key_parts(key)[0] for key in changes)} - Scenario.model_fields.keys():
-        known = [*Scenario.model_fields, *Study.model_fields]
-        raise InputError(f"{key}: unknown key; {suggestion(key, known)}")
+    for key in (*base, *(key_parts(key)[0] for key in changes)):
+        if key not in Scenario.model_fields:
+            known = [*Scenario.model_fields, *Study.model_fields]
+            raise InputError(f"{key}: unknown key; {suggestion(key, known)}")
     if base.get("draw") or "draw" in changes:
         raise InputError("draw: a study sets this itself; did you mean 'draws'?")
     study = validated(Study, own)
@@ -53,8 +55,8 @@ def variant_of(study: Study, name: str, table: dict[str, Any]) -> tuple[dict[str
                 f"variants.{name}.ignores: no axis {axis!r}; {suggestion(axis, study.axes)}"
             )
     axes = [axis for axis in study.axes if axis not in ignored]
-    for axis in axes:
-        for key in (key for key in keys if _erase(study.axes[axis].key, key)):
+    for axis, key in product(axes, keys):
+        if _erase(study.axes[axis].key, key):
             raise InputError(
                 f"variants.{name}: the axis {axis!r} would replace its {key}; "
                 f'remove the key, or add ignores = ["{axis}"]'
@@ -70,10 +72,12 @@ def check_axes(study: Study, variants: list[dict[str, Any]], changes: dict[str, 
                 "and no name of a result column"
             )
         others = [key for other in study.axes.values() if other is not axis for key in other.key]
-        for key in (key for key in axis.key if _erase([*others, "draw"], key)):
-            raise InputError(f"axes.{name}.key: {key} is swept already; remove it")
-        for key in (key for key in changes if _erase(axis.key, key)):
-            raise InputError(f"{key}: an axis sweeps this key; set axes.{name}.values instead")
+        for key in axis.key:
+            if _erase([*others, "draw"], key):
+                raise InputError(f"axes.{name}.key: {key} is swept already; remove it")
+        for key in changes:
+            if _erase(axis.key, key):
+                raise InputError(f"{key}: an axis sweeps this key; set axes.{name}.values instead")
     for key in changes:
         if variants and all(_erase(keys, key) for keys in variants):
             raise InputError(f"{key}: every variant sets this key; change the variants instead")

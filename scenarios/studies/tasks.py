@@ -11,7 +11,7 @@ from scenarios.inputs.model import Scenario
 from scenarios.simulation import SharedOptima, simulate_with
 from scenarios.studies.columns import Row, failed_row, row_of
 from scenarios.studies.store import Journal, Run
-from scenarios.wiring.stations import scheme_of
+from scenarios.wiring.stations import needs_optimum
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ def missing_runs(journal: Journal, scenarios: Sequence[Scenario]) -> Iterator[li
     """Draw by draw, with the runs that need the same optimum kept together."""
     groups: dict[str | int, list[int]] = defaultdict(list)
     for point, scenario in enumerate(scenarios):
-        needs_optimum = scenario.controller.enabled or scheme_of(scenario).controlled
-        groups[_central_problem(scenario) if needs_optimum else point].append(point)
+        groups[_central_problem(scenario) if needs_optimum(scenario) else point].append(point)
     for draw in range(journal.plan.draws):
         finished = journal.finished_points(draw)
         for group in groups.values():

@@ -21,6 +21,11 @@ def scheme_of(scenario: Scenario) -> type[Scheme]:
     return negotiated(scheme) if scenario.protocol.limits == "negotiated" else scheme
 
 
+def needs_optimum(scenario: Scenario) -> bool:
+    """Whether the run has a controller, and so reports the benchmark."""
+    return scenario.controller.enabled or scheme_of(scenario).controlled
+
+
 def rules_of(scenario: Scenario) -> Rules:
     protocol = scenario.protocol
     patience = protocol.fallback_after
