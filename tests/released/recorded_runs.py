@@ -41,6 +41,7 @@ KEPT = [
     *("status", "rounds", "cell_rates", "settled_s", "detected_s", "duration_s", "messages"),
     *("bytes", "optimal", "leakage", "age", "cycle", "details"),
     *("diagnosis", "reached_s", "held", "edge_rate", "geometric_mean_rate", "traffic"),
+    *("lost_messages", "recoveries"),
 ]
 
 
@@ -108,7 +109,59 @@ def _cases_with_slots():
     yield "urban macro, a pair", UMA, fair | _scheme("auction") | pair | FILES
 
 
-CASES = {name: (preset, keys) for name, preset, keys in [*_cases(), *_cases_with_slots()]}
+def _events(*listed):
+    return {"events": [{"at": at, "node": node, **what} for at, node, what in listed]}
+
+
+def _cases_with_events():
+    """Of 0.3.0, as are those with lost blocks."""
+    restart = _events((0.2, "BS2", {"down_for": 0.05}))
+    for name in ("none", "average", "peak", "pricing", "wmmse", "auction", "optimal"):
+        yield f"{name}, restart", "two-macro", _scheme(name) | WEAK | restart
+    changes = _events((0.1, "BS1", {"power": 0.2}), (0.2, "BS2", {"weights": [3, 1, 1]}))
+    yield "changes", "two-macro", changes | {"controller.enabled": True}
+    yield "changes, negotiated", "two-macro", changes | {"protocol.limits": "negotiated"}
+    yield "a new limit", "two-macro", _events((0.1, "BS1", {"limit": "1e-4 p"})) | FAULTS
+    gone = _events((0.1, "BS3", {"down_for": "inf"}))
+    yield "gone, seven cells", "seven-macro", gone | HELD | {"protocol.give_up_after": 0.2}
+    absent = _events((0.015, "controller", {"down_for": 0.1}))
+    yield "controller down", "two-macro", _scheme("optimal") | absent
+    crash = _events((0.1, "BS1", {"down_for": 0.06}), (0.2, "BS2", {"power": 0.5}))
+    moving = MOVING | WEAK | PERIODIC | SHORT | crash | {"backhaul.latency": "2 ms"}
+    yield "crash, moving", "two-macro", moving | {"controller.enabled": True}
+    yield "crash, fallback", "two-macro", moving | {"protocol.fallback_after": 0.02}
+    yield "crash, fair, traffic", "two-fair", SHORT | FILES | crash
+
+
+def _cases_with_lost_blocks():
+    moving = MOVING | WEAK | PERIODIC | SHORT
+    lossy = moving | {"link_adaptation.block_error": 0.1}
+    announced = {"protocol.announce": "11 ms"}
+    for name in ("half", "average", "pricing", "auction", "optimal"):
+        yield f"{name}, lost blocks", "two-macro", _scheme(name) | lossy
+        yield f"{name}, announced", "two-macro", _scheme(name) | lossy | announced | PREDICTED
+    yield "announced late", "two-macro", lossy | ROUGH | {"protocol.announce": "4 ms"} | FAULTS
+    yield "announced, ideal", "two-macro", _scheme("optimal") | moving | announced
+    yield "a cap", "two-macro", lossy | _scheme("none") | {"link_adaptation.max_efficiency": 11}
+    fair = SHORT | FILES | {"link_adaptation.block_error": 0.03}
+    yield "fair, lost blocks", "two-fair", fair | ROUGH | announced
+    listening = SHORT | FILES | {"protocol.listen": True}
+    for name in ("average", "pricing", "gradient", "optimal"):
+        yield f"{name}, listening", "two-fair", _scheme(name) | listening
+    wmmse = _scheme("wmmse")
+    yield "wmmse", "two-macro", wmmse | WEIGHTS | WEAK
+    yield "wmmse, faults", "macro-femto", wmmse | FAULTS | {"protocol.schedule": "simultaneous"}
+    yield "wmmse, moving", "two-macro", wmmse | moving
+    ratio = {"protocol.options.power_ratio": "-7 dB"}
+    for name in ("soft-reuse", "rntp"):
+        yield f"{name}, option", "two-fair", _scheme(name) | SHORT | ratio
+    yield "steered, as an option", "two-macro", moving | {"protocol.options.margin": "steered"}
+    yield "random offsets", "two-macro", moving | {"cells.*.offset": "random", "draw": 2}
+    yield "random offsets, still", "macro-femtos", PERIODIC | HELD | {"cells.*.offset": "random"}
+
+
+_ALL = *_cases(), *_cases_with_slots(), *_cases_with_events(), *_cases_with_lost_blocks()
+CASES = {name: (preset, keys) for name, preset, keys in _ALL}
 
 
 def numbers_of(name):
@@ -125,7 +178,8 @@ def numbers_of(name):
         "powers": (np.array(allocation["power_w"]) @ np.arange(1, 17)).tolist(),
         "history": np.sum([one["cell_rates"] for one in result["history"]], axis=0).tolist(),
     }
-    by_user = {key: [user[key] for user in result["users"]] for key in ("rate", "file_rate")}
+    of_users = "rate", "file_rate", "perceived_rate", "block_error"
+    by_user = {key: [user[key] for user in result["users"]] for key in of_users}
     return {key: result[key] for key in KEPT} | summed | {"by_user": by_user}
 
 
