@@ -29,7 +29,7 @@ def courtesy():
 
 
 def test_what_every_scheme_must_pass():
-    check_scheme("courtesy")
+    check_scheme("courtesy", strict=True)
 
 
 def test_a_lost_report_is_sent_again_and_changes_only_the_time():

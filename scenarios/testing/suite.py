@@ -37,7 +37,9 @@ SETTINGS: list[dict[str, Any]] = [
 ]
 
 
-def check_scheme(name: str, overrides: Mapping[str, Any] | None = None) -> None:
+def check_scheme(
+    name: str, overrides: Mapping[str, Any] | None = None, strict: bool = False
+) -> None:
     """Test a registered scheme, and raise `AssertionError` with a scenario that repeats a fault.
 
     It must keep its power budget, stay under the proven bound, give the same result for a seed,
@@ -45,7 +47,8 @@ def check_scheme(name: str, overrides: Mapping[str, Any] | None = None) -> None:
     delivered. It runs on two and three small cells, still and moving, on every schedule, wherever
     validation lets it. `overrides` are as for `load`, and change each of those scenarios.
 
-    Then each node restarts in each of them. A fault that shows only then draws a warning.
+    Then each node restarts in each of them. With `strict`, a fault that shows only then fails too.
+    Without, it draws a warning, unless the scheme's constructor cannot be called again.
     """
     __tracebackhide__ = True
     scenarios = list(_scenarios(name, overrides or {}))
@@ -56,8 +59,11 @@ def check_scheme(name: str, overrides: Mapping[str, Any] | None = None) -> None:
             for failure in explore(scenario, faults=1, messages=8).failures:
                 raise AssertionError(f"{name}: {failure}")
     for failure in _failures_after_a_restart(scenarios):
+        told = f"{name}, after a restart: {failure}"
+        if strict:
+            raise AssertionError(told)
         if can_be_rebuilt(Parts(failure.model_copy(update={"events": None})).setup):
-            warnings.warn(f"{name}, after a restart: {failure}", stacklevel=2)
+            warnings.warn(told, stacklevel=2)
         break
 
 

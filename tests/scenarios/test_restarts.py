@@ -143,3 +143,14 @@ def test_a_scheme_that_cannot_be_built_again_passes_without_one():
         simulate(load({}, {"protocol.scheme": "mine", "events": [RESTART]}))
     with warnings.catch_warnings(action="error"):
         check_scheme("mine", ONE_SCHEDULE)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "error"), [(Counter, AssertionError), (BuiltOnce, RuntimeError)]
+)
+def test_under_strict_both_fail_with_a_scenario_that_repeats_it(scheme, error):
+    register_scheme("mine", scheme)
+    with pytest.raises(AssertionError, match=f"after a restart: error: {error.__name__}") as caught:
+        check_scheme("mine", ONE_SCHEDULE, strict=True)
+    with pytest.raises(error):
+        simulate(printed(caught.value))

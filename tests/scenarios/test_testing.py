@@ -36,9 +36,8 @@ BRIEF = {"protocol.max_rounds": 15, "protocol.horizon": "0.3 s"}
         ("average", {"protocol.max_switches": 2}),
     ],
 )
-@pytest.mark.filterwarnings("error:.*after a restart")
 def test_our_own_schemes_pass(name, keys):
-    check_scheme(name, keys)
+    check_scheme(name, keys, strict=True)
 
 
 class Eavesdropper(Average):
