@@ -1,6 +1,7 @@
 """A station as an agent, which observes and acts alike in the environment and as a scheme."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,11 @@ from basestations.protocol.air_interface import Allocation, Measurement, with_be
 from basestations.protocol.messages import Report
 from basestations.protocol.settings import Site, node_name
 from scenarios.learning.message import report_of
-from scenarios.learning.observation import Observation, observe
+from scenarios.learning.observation import Observation, flattened, observe
 from scenarios.schema.errors import InputError
 from scenarios.schema.lockstep import LockstepScheme
 
-Policy = Callable[[Observation], ArrayLike]
+Policy = Callable[[Any], ArrayLike]  # of an `Observation`, or of its flat form
 
 
 class Agent(LockstepScheme):
@@ -54,6 +55,10 @@ def scheme_of(name: str, policy: Policy, size: int) -> type[Agent]:
             return checked_action(action, whose, self.site.subcarriers, size)
 
     return Trained
+
+
+def on_flattened(policy: Policy, observation: Observation) -> ArrayLike:
+    return policy(flattened(observation))
 
 
 def steered_by(actions: Mapping[int, Floats], size: int) -> type[Agent]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from gymnasium import spaces
-from gymnasium.utils import EzPickle
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
@@ -15,31 +15,38 @@ from basestations.arrays import Floats
 from basestations.processes.simulation import Run
 from basestations.protocol.settings import node_name
 from scenarios.learning.agent import checked_action, steered_by
-from scenarios.learning.episodes import following, in_lockstep, parts_under, seeded
-from scenarios.learning.observation import Observation, layout, observe, while_down
+from scenarios.learning.episodes import (
+    following,
+    in_lockstep,
+    parts_under,
+    seeded,
+    whole_periods_ns,
+)
+from scenarios.learning.observation import Vector, flattened, layout, observe, while_down
 from scenarios.runs.parts.parts import Parts
 from scenarios.schema.errors import InputError, first_few
 from scenarios.schema.scenario import Scenario
 
-Observations = dict[str, Observation]
+Observations = dict[str, Any]  # each an `Observation`, or under `flat` a `Vector`
 Infos = dict[str, dict[str, Any]]
 Ends = dict[str, bool]
 
 
-class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo ships no types
+class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no types
     metadata: ClassVar[dict[str, Any]] = {"name": "cellcoop_v0", "render_modes": []}
     render_mode = None
 
-    def __init__(self, scenario: Scenario, message_size: int) -> None:
-        self._message_size = message_size
+    def __init__(self, scenario: Scenario, message_size: int, flat: bool = False) -> None:
+        self._message_size, self._flat = message_size, flat
         self._actions: dict[int, Floats] = {}
         self._scheme = steered_by(self._actions, message_size)
         self._first, notes = in_lockstep(scenario, self._scheme)
         for note in notes:
             warnings.warn(note, stacklevel=3)
-        EzPickle.__init__(self, scenario, message_size)
         #: That of the present episode, for `simulate`, `compare` and studies.
         self.scenario = self._next = self._first
+        #: For wrappers. The simulation draws nothing from it.
+        self.np_random = np.random.default_rng(scenario.seed)
         self._run: Run | None = None
 
         cells, subcarriers = len(scenario.cells), scenario.radio.subcarriers
@@ -48,15 +55,27 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
         self.possible_agents = list(self._indices)
         self.agents: list[str] = []
         entries = layout(cells, subcarriers, message_size).items()
-        self.observation_spaces = {
+        dicts = {
             agent: spaces.Dict({key: spaces.Box(0, top, shape) for key, (shape, top) in entries})
             for agent in self.possible_agents
         }
+        self.observation_spaces = {
+            agent: spaces.flatten_space(space) if flat else space for agent, space in dicts.items()
+        }
+        self.state_space = spaces.flatten_space(spaces.Tuple(dicts.values()))
         self.action_spaces = {
             agent: spaces.Box(0, 1, (subcarriers + message_size,)) for agent in self.possible_agents
         }
 
-    def observation_space(self, agent: str) -> spaces.Dict:
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the episode under way, whose processes cannot be copied."""
+        return vars(self) | {"agents": [], "_run": None, "_parts": None, "_scheme": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_actions": {}}
+        self._scheme = steered_by(self._actions, self._message_size)
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Box:
@@ -68,6 +87,8 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
         """A seed replaces the scenario's. Without one, each episode is the next draw."""
         self.scenario = self._next if seed is None else seeded(self._first, seed)
         self._next = following(self.scenario)
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
         self.close()
         self._parts = parts = parts_under(self._scheme, self.scenario)
         self._run = run = Run(replace(parts.setup, warmup_ns=0))  # every step has its reward
@@ -95,6 +116,12 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
         terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, run.is_over)
         return self._observations, rewards, terminations, truncations, infos
 
+    def state(self) -> Vector:
+        """For a central critic: all agents' flat observations, one after another."""
+        if self._run is None:
+            raise InputError("state: no episode has begun; call reset")
+        return np.concatenate(self._vectors)
+
     def close(self) -> None:
         if self._run is not None:
             self._run.air.close()
@@ -116,6 +143,8 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
         start_ns, tally = run.clock.now_ns, run.air.over_time
         users, cells = tally.rates.copy(), run.air.weighted(tally)
         end_ns = min(start_ns + run.setup.timers[0].period_ns, run.setup.horizon_ns)
+        if end_ns >= whole_periods_ns(self.scenario):
+            end_ns = run.setup.horizon_ns  # not short of it, or the last block would not be judged
         if end_ns == nanoseconds(self.scenario.recorded_time or 0):
             run.advance()  # the file holds nothing more to measure, so the observations stand
         else:
@@ -127,6 +156,7 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
     def _observe(self, run: Run) -> None:
         run.air.advance(run.clock.now_ns)
         self._observations: Observations = {}
+        self._vectors: list[Vector] = []  # apart, since a caller may change what it is handed
         for agent, index in self._indices.items():
             station, size = run.stations[index], self._message_size
             if run.events is not None and run.events.is_blind(index):
@@ -134,4 +164,5 @@ class StationsEnv(ParallelEnv, EzPickle):  # type: ignore[misc]  # PettingZoo sh
             else:
                 seen, reports = run.inputs_of(index)
                 observation = observe(station.scheme.site, seen, reports, station.allocation, size)
-            self._observations[agent] = observation
+            self._vectors.append(vector := flattened(observation))
+            self._observations[agent] = vector.copy() if self._flat else observation

@@ -1,8 +1,10 @@
 """The scenario as the environment runs it, and that of each episode."""
 
+import math
 from collections.abc import Iterator
 from numbers import Integral
 
+from backhaul.clock import nanoseconds
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
 from scenarios.runs.loading import scenario_of
@@ -34,6 +36,19 @@ def parts_under(scheme: type[Scheme], scenario: Scenario) -> Parts:
     parts = Parts(scenario)
     parts.scheme = scheme
     return parts
+
+
+def whole_periods_ns(scenario: Scenario) -> float:
+    """Where the periods end, if as stated they fill the horizon. Else infinite.
+
+    The clock rounds, so thirty periods of 1/30 s leave 10 ns of a second. That is no step.
+    """
+    horizon, period, slot = scenario.horizon or 0, scenario.protocol.period, scenario.channel.slot
+    if horizon == scenario.recorded_time:  # which adds up rounded slots
+        horizon *= slot / round(slot, 9)
+    periods = round(horizon / period)
+    is_whole = math.isclose(periods * period, horizon, rel_tol=1e-7)
+    return periods * nanoseconds(period) if is_whole else math.inf
 
 
 def seeded(scenario: Scenario, seed: object) -> Scenario:

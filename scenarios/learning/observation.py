@@ -16,6 +16,7 @@ from basestations.protocol.settings import Site
 from scenarios.learning.message import message_in
 
 Observation = dict[str, NDArray[np.float32]]
+Vector = NDArray[np.float32]
 
 MOST_DECADES = 12  # 120 dB
 HALF_FULL_BITS = 1e6  # the backlog at which `queue` is one half
@@ -68,6 +69,11 @@ def while_down(site: Site, cells: int, size: int) -> Observation:
     observation = {key: np.zeros(shape, np.float32) for key, (shape, _) in entries}
     observation["station"][site.index] = 1
     return observation
+
+
+def flattened(observation: Observation) -> Vector:
+    """By name, as `gymnasium.spaces.flatten` does. A policy must run without that package."""
+    return np.concatenate([observation[key].ravel() for key in sorted(observation)])
 
 
 def _decades(ratio: Floats) -> NDArray[np.float32]:

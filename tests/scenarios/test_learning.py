@@ -1,5 +1,6 @@
 """The environment keeps its contract, and a policy has the same rates outside it."""
 
+import copy
 import pickle
 import sys
 import warnings
@@ -7,7 +8,12 @@ from functools import partial
 
 import numpy as np
 import pytest
+from gymnasium import spaces
+from gymnasium.utils import seeding
+from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo.test import parallel_api_test, parallel_seed_test
+from pettingzoo.test.state_test import state_test
+from pettingzoo.utils import parallel_to_aec
 
 from scenarios import InputError, compare, load, run_study, simulate
 from scenarios.learning import parallel_env, register_policy
@@ -48,8 +54,15 @@ RUNS = {
 }
 
 
-def make(keys=(), size=2, preset="two-macro"):
-    return parallel_env(load(preset, SHORT | dict(keys)), size)
+def make(keys=(), size=2, preset="two-macro", flat=False):
+    return parallel_env(load(preset, SHORT | dict(keys)), size, flat)
+
+
+def file_of(folder, draws, slots):
+    gain = np.random.default_rng(1).exponential(size=(draws, slots, 2, 4, 4))
+    np.savez(folder / "h.npz", gain=gain)
+    axes = ["batch", "time", "station", "user", "subcarrier"]
+    return {"channel": {"file": folder / "h.npz", "axes": axes, "serving": [0, 0, 0, 1]}}
 
 
 def heeds_everything(observation, size=2, scale=1.0):
@@ -80,10 +93,12 @@ def as_scheme(env, size=2):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("size", [0, 2])
-def test_pettingzoos_own_tests(size):
-    parallel_api_test(make(size=size))
-    parallel_seed_test(lambda: make(FAIR | FILES | ROUGH, size, "two-fair"))
+def test_pettingzoos_own_tests(size, flat):
+    parallel_api_test(env := make(size=size, flat=flat))
+    parallel_seed_test(lambda: make(FAIR | FILES | ROUGH, size, "two-fair", flat))
+    state_test(parallel_to_aec(env), env, num_cycles=30)
 
 
 @pytest.mark.filterwarnings("error")
@@ -142,13 +157,7 @@ def test_stations_outside_the_named_pairs_are_no_agents():
 
 
 def test_a_file_is_played_to_its_end_and_its_draws_come_round(tmp_path):
-    gain = np.random.default_rng(1).exponential(size=(3, 6, 2, 4, 4))
-    np.savez(tmp_path / "h.npz", gain=gain)
-    channel = {
-        "file": tmp_path / "h.npz",
-        "axes": ["batch", "time", "station", "user", "subcarrier"],
-    }
-    env, draws = parallel_env(load({"channel": channel | {"serving": [0, 0, 0, 1]}})), []
+    env, draws = parallel_env(load(file_of(tmp_path, draws=3, slots=6))), []
     for seed in (None, None, None, None, 2, 3):
         steps = episode(env, seed=seed)
         assert len(steps) == 6 and mean_rewards(steps) == pytest.approx(as_scheme(env).cell_rates)
@@ -208,7 +217,114 @@ def test_seeds_and_draws():
     env = make()
     rates = [mean_rewards(episode(env, seed=seed))[0] for seed in (None, None, 7, None, 7, None, 1)]
     assert len(set(rates)) == 4 and rates[2:4] == rates[4:6] and rates[0] == rates[6]
-    assert mean_rewards(episode(pickle.loads(pickle.dumps(env))))[0] == rates[0]
+
+
+@pytest.mark.parametrize(
+    "copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["deep", "pickled"]
+)
+@pytest.mark.parametrize("seeds", [[], [None], [7], [7, None, None]], ids=str)
+@pytest.mark.parametrize("has_file", [False, True])
+def test_a_copy_plays_what_the_original_would(tmp_path, copied, seeds, has_file):
+    keys = file_of(tmp_path, draws=3, slots=6) if has_file else MACRO | {"protocol.horizon": 0.01}
+    env = parallel_env(load({}, keys | LOSSY))
+    actions = dict.fromkeys(env.possible_agents, (1,) * 6)
+    for seed in seeds:
+        env.reset(seed=seed)
+        env.step(actions)
+        env.np_random.random()
+    twin = copied(env)
+    assert twin.scenario.to_dict() == env.scenario.to_dict() and twin.agents == []
+    with pytest.raises(InputError, match="call reset"):
+        twin.step(actions)
+    if seeds:
+        assert env.step(actions)[1]["BS1"] > 0
+    for _ in range(2):
+        assert data_equivalence(episode(twin), episode(env), exact=True)
+        assert twin.np_random.random() == env.np_random.random()
+
+
+def test_a_copy_keeps_its_form_and_does_not_warn_again():
+    with pytest.warns(UserWarning, match="overruled"):
+        env = make({"protocol.schedule": "turns"}, size=1, flat=True)
+    with warnings.catch_warnings(action="error"):
+        twin = copy.deepcopy(env)
+    assert data_equivalence(twin.reset(), env.reset(), exact=True)
+
+
+def test_np_random_is_seeded_as_in_gymnasium_and_changes_no_episode():
+    env = make({"seed": 5})
+    assert env.np_random.random() == seeding.np_random(5)[0].random()
+    steps, expected = episode(env, seed=np.int64(7)), seeding.np_random(7)[0]
+    assert env.np_random.random() == expected.random()
+    env.reset()
+    assert env.np_random.random() == expected.random()
+
+    def drawing(seen):
+        env.np_random.random()
+        return heeds_everything(seen)
+
+    assert data_equivalence(episode(env, drawing, seed=7), steps, exact=True)
+
+
+@pytest.mark.parametrize(
+    ("period", "horizon", "keys", "steps"),
+    [
+        (1 / 30, 1, {}, 30),
+        (1 / 60, 1, {}, 60),  # which is rounded up
+        (1 / 30, 2 / 3, {}, 20),
+        (1 / 3000, 0.01, {}, 30),
+        ("33.333333 ms", 1, {"link_adaptation": {}}, 30),
+        (1 / 30, 1, {"measurement.delay": "1 ms"}, 29),
+        (1 / 30, 1.000001, {}, 31),
+    ],
+)
+def test_the_rounding_of_a_period_adds_no_step(period, horizon, keys, steps):
+    env = make(keys | {"protocol.period": period, "protocol.horizon": horizon})
+    played = episode(env)
+    assert len(played) == steps
+    if steps == 30:
+        assert mean_rewards(played) == pytest.approx(as_scheme(env).cell_rates, rel=1e-5)
+
+
+@pytest.mark.parametrize(("slot", "slots", "period"), [(1 / 60, 6, 1 / 30), (1 / 6e3, 6, 1 / 3e3)])
+def test_nor_does_that_of_a_files_slots(tmp_path, slot, slots, period):
+    keys = {"channel.slot": slot, "protocol.period": period}
+    assert len(episode(parallel_env(load(file_of(tmp_path, 1, slots), keys)))) == 3
+
+
+@pytest.mark.parametrize("name", ["events", "one cell", "few neighbours"])
+def test_flat_observations_and_the_state_are_those_that_gymnasium_would_make(name):
+    env, flat = (parallel_env(load(*RUNS[name]), flat=one) for one in (False, True))
+    space, box = env.observation_space("BS1"), flat.observation_space("BS1")
+    assert isinstance(box, spaces.Box) and box == spaces.flatten_space(space)
+    with pytest.raises(InputError, match="call reset"):
+        env.state()
+    seen, vectors = env.reset()[0], flat.reset()[0]
+    while True:
+        expected = {agent: spaces.flatten(space, seen[agent]) for agent in env.possible_agents}
+        assert data_equivalence(vectors, expected, exact=True)
+        actions = {agent: heeds_everything(seen[agent]) for agent in env.agents}
+        seen["BS1"]["snr"][:] = vectors["BS1"][:] = -1  # as a wrapper might
+        for one in (env, flat):
+            assert np.array_equal(one.state(), np.concatenate(list(expected.values())))
+            assert one.state_space.contains(one.state())
+        if not actions:
+            break
+        seen, vectors = env.step(actions)[0], flat.step(actions)[0]
+
+
+def test_a_flat_policy_has_the_same_rates_as_a_scheme():
+    def policy(vector):
+        return np.sin(vector @ np.arange(len(vector)) + np.arange(6)) ** 2
+
+    env, rates = make(flat=True), []
+    seen, _ = env.reset()
+    while env.agents:
+        seen, rewards, *_ = env.step({agent: policy(seen[agent]) for agent in seen})
+        rates.append(sum(rewards.values()))
+    register_policy("mine", policy, flat=True)
+    result = simulate(load(env.scenario.to_dict(), {"protocol.scheme": "mine"}))
+    assert result.sum_rate == pytest.approx(np.mean(rates), rel=1e-12)
 
 
 def test_a_policy_runs_in_a_comparison_and_on_a_studys_workers(tmp_path):
