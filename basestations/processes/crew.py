@@ -66,8 +66,9 @@ def own_site(setup: Setup, site: Site, *life: int) -> Site:
 
 
 def new_station(setup: Setup, site: Site, *life: int) -> Station:
-    """It knows only its settings. `life` tells its random numbers from those before a restart."""
+    """It knows only its settings. `life` is the time of its restart, if it has had one."""
     site = own_site(setup, site, *life)
+    site.now.set_time(life[0] if life else 0)
     if setup.members is None or site.index in setup.members:
         return _core(setup, setup.scheme(site), setup.graph, *life)
     # Outsiders behave alike under every scheme, so that a comparison shows what the pairs do.
@@ -80,6 +81,7 @@ def successor(setup: Setup, old: Station, down: frozenset[int], now_ns: int) -> 
     graph, scheme = without(setup.graph, down, joins_parts=not old.rules.tracks), old.scheme
     neighbours = graph.neighbours[old.index]
     if scheme.starts_over or (neighbours != scheme.site.neighbours and not scheme.controlled):
+        scheme.site.now.set_time(now_ns)
         scheme = type(scheme)(replace(scheme.site, neighbours=neighbours))
     core = _core(setup, scheme, graph, now_ns)
     core.take_over(old, now_ns)

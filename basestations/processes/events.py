@@ -54,6 +54,18 @@ class Events:
         """The nodes that are down, and that some other still waits for."""
         return self.down & {peer for host in self.hosts.values() for peer in host.node.core.peers}
 
+    @property
+    def are_parted(self) -> bool:
+        """Whether a node has given up on one that is up, and whose last word to it was lost."""
+        network = self._crew.network
+        pairs = (
+            (node_name(peer), node_name(index))
+            for index, host in self.hosts.items()
+            for peer in host.roster.down - self.down
+        )
+        sent_ns, lost_ns = network.last_sent_ns, network.last_loss_ns
+        return any(lost_ns.get(ends, -1) >= sent_ns.get(ends, 0) for ends in pairs)
+
     def is_blind(self, station: int) -> bool:
         """Whether it is down, or back for too short a time to have a measurement."""
         since_ns = self._clock.now_ns - self._setup.rules.delay_ns

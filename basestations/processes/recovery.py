@@ -1,5 +1,6 @@
 """What each event cost, from the event until the network had settled again."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,16 +28,16 @@ class Recoveries:
     """An event's time ends when the stations agree, or else at the first event after its end."""
 
     def __init__(self, setup: Setup, air: Air) -> None:
-        self._events, self._air = setup.events, air
+        self._events, self._air = {event.number: event for event in setup.events}, air
         self._times_ns = setup.event_times_ns
-        self.found = [Aftermath() for _ in setup.events]
+        self.found: dict[int, Aftermath] = defaultdict(Aftermath)
         self._open: dict[int, Reading] = {}  # at the start of each event whose time is not over
 
     def before_events(self, now_ns: int) -> None:
         self._air.advance(now_ns)
         for number in [one for one in self._open if self._end_ns(one) < now_ns]:
             self._close(number)
-        for number, event in enumerate(self._events):
+        for number, event in self._events.items():
             if event.at_ns == now_ns:
                 self._open[number] = self._reading()
 
@@ -56,7 +57,7 @@ class Recoveries:
             recovery.lost_rate = 0.0 if is_rounding else lost / took_ns
             self._close(number)
 
-    def at_the_end(self) -> list[Aftermath]:
+    def at_the_end(self) -> dict[int, Aftermath]:
         for number in list(self._open):
             self._close(number)
         return self.found

@@ -20,6 +20,7 @@ TRAFFIC_STREAM, ERROR_STREAM, SAMPLE_STREAM, SCHEME_STREAM, OFFSET_STREAM = rang
 
 
 class Event(NamedTuple):
+    number: int  # in the scenario
     at_ns: int
     node: int
     down_ns: float | None = None  # for how long it goes down, if it does; perhaps for ever

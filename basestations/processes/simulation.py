@@ -101,7 +101,7 @@ class Run:
             return None
         events, stations = self.events, self.stations_up
         if events is not None:
-            if events.awaited:
+            if events.awaited or events.are_parted:
                 return "cut off"
             # Signs of life go on for ever, so a stall shows only in that nothing else is sent.
             beat_ns = self.setup.vigil.beat_ns if self.setup.vigil else 0

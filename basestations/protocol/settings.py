@@ -73,6 +73,10 @@ class Situation:
         self.ages_ns: dict[int, int] = {}  # of each neighbour's report
         self._audible: set[int] = set()
 
+    def set_time(self, time_ns: int) -> None:
+        """For a scheme that is built between two updates."""
+        self._time_ns = time_ns
+
     def renew(self, time_ns: int, power: Floats, gain_from: Floats, neighbours: Ints) -> None:
         self._time_ns, self._heard = time_ns, (power.take(neighbours, 0), gain_from, neighbours)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -25,15 +25,17 @@ class SharedOptima:
     def __init__(self, capacity: int = 20_000) -> None:
         self._capacity = capacity
         self._solved: dict[bytes, CentralSolution] = {}
-        self._tracked: dict[tuple[str, int, int], Benchmark] = {}
-        self._fair: dict[tuple[str, int, int], float] = {}
+        self._tracked: dict[Hashable, Benchmark] = {}
+        self._fair: dict[Hashable, float] = {}
 
     def benchmark(
         self, parts: Parts, outcome: Run, on_slot: Callable[[float], None] | None
     ) -> Benchmark:
         scenario, setup = parts.scenario, parts.setup
-        if setup.events and outcome.status == "timeout" and outcome.end_ns:  # as its rates, a mean
-            return tracked_optimum(replace(setup, horizon_ns=outcome.end_ns), on_slot)
+        if setup.events and outcome.status == "timeout":  # later events never came
+            setup = replace(setup, horizon_ns=max(outcome.end_ns, 1))
+            if outcome.end_ns:  # as its rates, a mean
+                return tracked_optimum(setup, on_slot)
         if not parts.rules.tracks:
             topology = topology_of(scenario, controller_pairs(scenario))
             return collected_optimum(replace(setup, topology=topology), self.solve)
@@ -62,8 +64,11 @@ class SharedOptima:
         return solution
 
 
-def _tracked_problem(parts: Parts) -> tuple[str, int, int]:
-    return central_problem(parts.scenario), parts.setup.warmup_ns, parts.setup.horizon_ns
+def _tracked_problem(parts: Parts) -> Hashable:
+    """Link adaptation decides how the slot counts in which the warm-up ends."""
+    setup = parts.setup
+    times = setup.warmup_ns, setup.horizon_ns, *setup.event_times_ns
+    return central_problem(parts.scenario), times, parts.scenario.link_adaptation is None
 
 
 def central_problem(scenario: Scenario) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from backhaul.clock import SECOND, nanoseconds
+from basestations.air.blocks import swing_cost
 from basestations.air.queues import AT_ONCE, Files
 from basestations.air.scheduler import LEAST_AVERAGE
 from basestations.air.signals import capped_share
@@ -17,6 +18,7 @@ from scenarios.runs.record import Record
 FEW_FILES = 10  # a user
 FEW_SLOTS = 10  # a file
 FAR_OFF = 1.5  # times the target of lost blocks
+COSTLY_SWING = 0.15  # of the rate, by an estimate that errs high where the channel moves fast
 TURNS_A_WINDOW = 2  # that proportional fair needs, to remember a user until its next turn
 
 
@@ -104,11 +106,19 @@ def _on_events(outcome: Run) -> Iterator[str]:
     if (events := outcome.events) is None:
         return
     setup, end_ns = outcome.setup, outcome.end_ns
-    for number, event in enumerate(setup.events):
-        if events.last_ns < event.at_ns < setup.horizon_ns:
-            yield f"Warning: events.{number} never came: the run ended at {end_ns / SECOND:g} s."
-        elif event.at_ns < setup.warmup_ns and setup.scheme.protects:
-            yield f"events.{number} comes in the warm-up, and its broken_s leaves that time out."
+    for event in setup.events:
+        name, ended = f"events.{event.number}", f"the run ended at {end_ns / SECOND:g} s"
+        if events.last_ns < event.at_ns:
+            yield f"Warning: {name} never came: {ended}."
+            continue
+        if events.last_ns < event.back_ns < math.inf:
+            yield (
+                f"Warning: by {name}, {node_name(event.node)} returns at "
+                f"{event.back_ns / SECOND:g} s, but {ended} without it; shorten {name}.down_for, "
+                "or lengthen protocol.horizon."
+            )
+        if event.at_ns < setup.warmup_ns and setup.scheme.protects:
+            yield f"{name} comes in the warm-up, and its broken_s leaves that time out."
     given_up = [pair for host in events.all_hosts for pair in host.given_up]
     for node in sorted(events.down):
         since_ns = max(
@@ -184,11 +194,21 @@ def _on_blocks(parts: Parts, outcome: Run) -> Iterator[str]:
     if blocks is None or link is None:
         return
     lost = blocks.lost.sum() / max(blocks.sent.sum(), 1)
+    cost = swing_cost(blocks, outcome.air.signals, outcome.air.over_time.rates.sum())
+    if cost > COSTLY_SWING:
+        slots = max(parts.scenario.delay_slots, 1)
+        smaller_db = max(min(link.step_db / 3, 2 / slots), 0.001)
+        yield (
+            f"Warning: link_adaptation.step may cost {cost:.0%} of the rate: the margins swing by "
+            f"up to {slots * link.step_db:.3g} dB, a step for each slot until a loss is known. Try "
+            f'"{smaller_db:.1g} dB", and a longer protocol.warmup.'
+        )
     if lost > FAR_OFF * link.block_error:
+        step = ", or raise link_adaptation.step" * (link.step_db < 1 and cost <= COSTLY_SWING)
         yield (
             f"Warning: {lost:.0%} of the blocks were lost, and the target is "
             f"{link.block_error:.3g}. The margins had not settled, so the rates are too low; "
-            "lengthen protocol.warmup and protocol.horizon."
+            f"lengthen protocol.warmup and protocol.horizon{step}."
         )
     if (capped := capped_share(outcome.air.signals)) > 0.5:
         yield (

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from backhaul.clock import SECOND
+from basestations.processes.recovery import Aftermath
 from basestations.processes.simulation import Run
 from basestations.protocol.settling import HoldingPeer
 from scenarios.runs.optima import SharedOptima
@@ -100,7 +101,7 @@ def record_of(
         geometric_mean_rate=geometric_mean([user.rate for user in users]),
         traffic=loads_in(parts, outcome),
         lost_messages=outcome.network.lost,
-        recoveries=_recoveries(outcome),
+        recoveries=_recoveries(parts, outcome),
     )
     record.notes.extend(notes_on_outcome(parts, outcome, record, files))
     if trace:
@@ -122,9 +123,9 @@ def _settled_ns(outcome: Run) -> int:
     return max(progress.changed_ns if progress else 0, events.last_ns if events else 0)
 
 
-def _recoveries(outcome: Run) -> list[Recovery] | None:
-    if outcome.events is None:
-        return None
+def _recoveries(parts: Parts, outcome: Run) -> list[Recovery] | None:
+    found = {} if outcome.events is None else outcome.events.recoveries.at_the_end()
+    each = (found.get(number, Aftermath()) for number in range(len(parts.scenario.events or [])))
     return [
         Recovery(
             settled_s=seconds(one.settled_ns),
@@ -132,8 +133,8 @@ def _recoveries(outcome: Run) -> list[Recovery] | None:
             lost_rate=one.lost_rate,
             broken_s=seconds(one.broken_ns),
         )
-        for one in outcome.events.recoveries.at_the_end()
-    ]
+        for one in each
+    ] or None
 
 
 def _held(outcome: Run) -> list[Held] | None:

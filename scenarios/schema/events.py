@@ -1,15 +1,18 @@
 """The tables [[events]]: what befalls the network while it runs."""
 
 import math
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import field_validator, model_validator
 
 from backhaul.clock import nanoseconds
-from basestations.protocol.schemes import is_built_in
+from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.schema import size_limits
 from scenarios.schema.fields import Limit, Number, Power, Time, TimeOrNever
 from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
+
+if TYPE_CHECKING:
+    from scenarios.schema.scenario import Scenario
 
 CONTROLLER = "controller"
 
@@ -40,6 +43,14 @@ class EventKeys(Keys):
             return self.down_for
         return nanoseconds(self.down_for)
 
+    def why_void(self, scenario: "Scenario") -> str | None:
+        horizon, scheme = scenario.horizon, scenario.protocol.scheme
+        if horizon is not None and nanoseconds(self.at) >= nanoseconds(horizon):
+            return "it comes after protocol.horizon"
+        if self.node == CONTROLLER and not SCHEMES[scheme].controlled:
+            return f"no controller takes part under {scheme}"
+        return None
+
     def refusals(self, run: PlannedRun) -> Findings:
         scenario, at_ns = run.scenario, nanoseconds(self.at)
         if self.node not in (*scenario.stations, CONTROLLER):
@@ -60,10 +71,8 @@ class EventKeys(Keys):
 
     def idle(self, run: PlannedRun) -> Findings:
         protocol = run.scenario.protocol
-        if self.at >= (run.scenario.horizon or math.inf):
-            yield WHOLE_TABLE, "it comes after protocol.horizon"
-        if self.node == CONTROLLER and not run.scheme.controlled:
-            yield WHOLE_TABLE, f"no controller takes part under {protocol.scheme}"
+        if why := self.why_void(run.scenario):
+            yield WHOLE_TABLE, why
         if is_built_in(protocol.scheme) and run.scheme.protects is None:
             yield "limit", f"{protocol.scheme} has no limits; average and peak have"
         if protocol.limits == "negotiated":

@@ -1,6 +1,7 @@
 """The scenario: its tables, and what follows from them together."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,7 +29,8 @@ FORMAT_VERSION = 1
 class Origin:
     """How a scenario was given. That steers only its notes, so it never tells two apart."""
 
-    keys: tuple[str, ...] = field(default=(), compare=False)  # that the user has set, dotted
+    #: Those that the user has set, dotted, with their values as typed.
+    keys: Mapping[str, Any] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
 
 
@@ -111,8 +113,14 @@ class Scenario(Keys):
         return self.traffic if self.traffic and self.traffic.arrivals < math.inf else None
 
     @property
+    def events_to_come(self) -> dict[int, EventKeys]:
+        """By their numbers. The run is as if the others were not there."""
+        events = enumerate(self.events or [])
+        return {number: event for number, event in events if not event.why_void(self)}
+
+    @property
     def has_crashes(self) -> bool:
-        return any(event.down_for is not None for event in self.events or [])
+        return any(event.down_for is not None for event in self.events_to_come.values())
 
     @property
     def seeks_fairness(self) -> bool:

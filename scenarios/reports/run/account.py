@@ -89,7 +89,7 @@ def _cells(result: Record) -> Table:
             f"{rate:.3f}",
             dbm(leak.leakage_w),
             dbm(leak.limit_w),
-            f"{leak.broken_share:.1%} of the time, by ×{leak.broken_ratio:.3g}"
+            f"{leak.broken_share:.1%} of the run, by ×{leak.broken_ratio:.3g}"
             if leak.broken_ratio
             else "–"
             if leak.limit_w is None

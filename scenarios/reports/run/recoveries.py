@@ -40,7 +40,8 @@ def recovery_facts(result: Record, time: TimeWording = duration) -> dict[str, st
 
 def _aftermath(result: Record, episode: Episode, time: TimeWording) -> str:
     if not episode.came:
-        return "the run ended before that"
+        is_late = episode.event.at >= result.duration_s
+        return "the run ended before that" if is_late else "no controller takes part"
     lost_rate = episode.recovery.lost_rate
     if lost_rate is not None:
         since = "later" if episode.back_s is None else "after its return"
@@ -57,5 +58,6 @@ def _aftermath(result: Record, episode: Episode, time: TimeWording) -> str:
     else:
         parts = ["no convergence was detected before the next event or the end"]
     if (broken := broken_s(result, episode)) is not None:
-        parts.append(f"a limit was broken for {time(broken)}" if broken else "no limit was broken")
+        harm = f"a limit was broken for {time(broken)}" if broken else "no limit was broken"
+        parts.append(f"after this event, {harm}")
     return "; ".join(parts)

@@ -16,21 +16,20 @@ def events_of(
     scenario: Scenario, sites_with: Callable[[list[CellKeys]], list[Site]]
 ) -> list[Event]:
     """In the scenario's order."""
-    listed, cells, events = list(enumerate(scenario.events or [])), list(scenario.cells), {}
+    listed, cells, events = scenario.events_to_come.items(), list(scenario.cells), {}
     for number, one in sorted(listed, key=lambda pair: nanoseconds(pair[1].at)):
         node, sites = node_index(one.node), None
         if one.changes:
             cells[node] = cells[node].model_copy(update=one.changes)
             sites = sites_with(cells)
-        events[number] = Event(nanoseconds(one.at), node, one.down_ns, sites)
+        events[number] = Event(number, nanoseconds(one.at), node, one.down_ns, sites)
     return [events[number] for number, _ in listed]
 
 
 def vigil_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> Vigil | None:
-    """`pace_ns` is the longest that a working protocol keeps a peer waiting for a word."""
     protocol = scenario.protocol
     if not scenario.has_crashes:
-        return Vigil(pace_ns, math.inf) if scenario.events and not scenario.tracks else None
+        return None if scenario.tracks else Vigil(pace_ns, math.inf)
     if protocol.give_up_after is None:  # a station that falls back has its own answer to silence
         return Vigil(
             pace_ns, math.inf if protocol.fallback_after and cooperates else BEATS * pace_ns

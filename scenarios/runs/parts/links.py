@@ -25,12 +25,13 @@ def topology_of(scenario: Scenario, pairs: Iterable[tuple[int, int]]) -> Topolog
     for link in scenario.backhaul.links or []:
         for ends in link.directions:
             listed[ends] = listed.get(ends, common) | link.stated()
-    links = {ends: _spec(settings) for ends, settings in listed.items()}
+    horizon = scenario.horizon or math.inf
+    links = {ends: _spec(settings, horizon) for ends, settings in listed.items()}
     controller_listed = any(node_name(CONTROLLER) in ends for ends in listed)
     for pair in pairs:
         if not listed or (CONTROLLER in pair and not controller_listed):
             first, second = map(node_name, pair)
-            links[first, second] = links[second, first] = _spec(common)
+            links[first, second] = links[second, first] = _spec(common, horizon)
     if scenario.is_urban_macro:
         for site in range(0, len(scenario.cells), 3):  # its sectors need no backhaul between them
             for source, target in permutations(map(node_name, range(site, site + 3)), 2):
@@ -55,7 +56,7 @@ def faults_of(scenario: Scenario) -> list[Fault]:
     ]
 
 
-def _spec(settings: dict[str, Any]) -> LinkSpec:
+def _spec(settings: dict[str, Any], horizon: float) -> LinkSpec:
     burst = settings["burst"]
     return LinkSpec(
         latency_ns=nanoseconds(settings["latency"]),
@@ -68,5 +69,6 @@ def _spec(settings: dict[str, Any]) -> LinkSpec:
         outages_ns=tuple(
             (nanoseconds(gap.start), nanoseconds(gap.end) if gap.end < math.inf else math.inf)
             for gap in settings["outages"]
+            if gap.start < horizon  # or it would keep a cycle from being proven
         ),
     )

@@ -148,9 +148,7 @@ class Parts:
             slot_work=self.slot_work._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
-            vigil=vigil_of(scenario, self._pace_ns(timers), self.scheme.cooperates)
-            if events
-            else None,
+            vigil=vigil_of(scenario, self.pace_ns, self.scheme.cooperates) if events else None,
         )
 
     def _sites_with(self, cells: list[CellKeys]) -> list[Site]:
@@ -184,10 +182,12 @@ class Parts:
         longest = max((delay(a, b, size) + delay(b, a, size) for a, b in names), default=0)
         return longest + self.rules.compute_ns + LEAST_TIMEOUT_NS
 
-    def _pace_ns(self, timers: list[Timer]) -> int:
+    @cached_property
+    def pace_ns(self) -> int:
+        """The longest that a working protocol keeps a peer waiting for a word."""
         step_ns = self.rules.slot_ns or 0
         if self.rules.schedule == "periodic":
-            step_ns = max(timer.period_ns for timer in timers)
+            step_ns = max(timer.period_ns for timer in timers_of(self.scenario))
         size = 8 * self.scenario.radio.subcarriers
         if self.scheme.controlled:  # a station's signs of life queue behind all its gains
             size *= len(self.scenario.cells) * int(max(self.users.counts))
