@@ -131,6 +131,9 @@ class Station(Core):
         return self.allocation if self._now.has_data else silence(len(self.allocation.user))
 
     def _as_sent(self, report: Report) -> Report:
+        if not (isinstance(report, Report) and isinstance(report.values, Mapping)):
+            mend = 'return Report({"name": array}), or None'
+            raise TypeError(f"{type(self.scheme).__name__}.report: {mend}")
         sent = report.as_sent(self.rules.report_bits)
         self.unfit_values.update(name for name, one in sent.values.items() if not can_quantise(one))
         return sent
@@ -184,7 +187,10 @@ class Station(Core):
 
     def _transmittable(self, allocation: Allocation, seen: Measurement) -> Allocation:
         """Refuse what no transmitter could send, so that no scheme scores by a slip."""
-        site, users = self.scheme.site, len(seen.gain)
+        site, users, name = self.scheme.site, len(seen.gain), type(self.scheme).__name__
+        if not (hasattr(allocation, "user") and hasattr(allocation, "power")):
+            mend = "return Allocation(user, power), with one entry a subcarrier in each"
+            raise RefusedAllocation(f"{name}.decide gave {type(allocation).__name__}; {mend}")
         user, power = np.asarray(allocation.user), np.array(allocation.power, dtype=float)
         if user.shape == power.shape == (site.subcarriers,) and user.dtype.kind in "iu":
             user = user.astype(np.int64)
@@ -199,6 +205,4 @@ class Station(Core):
                 return sendable
         else:
             fault = f"{site.subcarriers} whole user numbers and as many powers"
-        raise RefusedAllocation(
-            f"{type(self.scheme).__name__}.decide: the allocation needs {fault}"
-        )
+        raise RefusedAllocation(f"{name}.decide: the allocation needs {fault}")

@@ -156,14 +156,16 @@ def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
     """
     if not isinstance(scenario, Scenario):
         raise TypeError("scenario: pass what load() returns, as in simulate(load('two-macro'))")
-    return result_of(scenario, trace)
-
-
-def result_of(scenario: Scenario, trace: bool, on_progress: OnProgress | None = None) -> Result:
     parts = Parts(scenario)
+    return result_of(parts, notes_on(parts), trace)
+
+
+def result_of(
+    parts: Parts, notes: list[str], trace: bool, on_progress: OnProgress | None = None
+) -> Result:
     # A lone run meets only one problem twice: the controller's, and then the benchmark's.
     optima = SharedOptima(capacity=2)
-    return Result._of(record_of(parts, optima, notes_on(parts), trace, on_progress))
+    return Result._of(record_of(parts, optima, notes, trace, on_progress))
 
 
 def compare(scenario: Scenario) -> Comparison:

@@ -20,10 +20,18 @@ from scenarios.reports.run.account import account
 from scenarios.reports.run.aim import aim_of
 from scenarios.reports.run.comparison import comparison_account
 from scenarios.reports.wording import listed
-from scenarios.runs.comparison import contenders, made_for_fair_cells, notes_on_all, run_together
+from scenarios.runs.comparison import (
+    contenders,
+    load_for_all,
+    made_for_fair_cells,
+    notes_on_all,
+    run_together,
+)
 from scenarios.runs.folder import files_of_a_traced_run, prepare_folder
 from scenarios.runs.loading import load
+from scenarios.runs.notes import notes_on
 from scenarios.runs.own_code import blaming
+from scenarios.runs.parts.parts import Parts
 from scenarios.runs.simulation import OnProgress
 from scenarios.schema.errors import InputError
 from scenarios.schema.fields import strict_json
@@ -42,10 +50,11 @@ def rerun(folder: Path, row: int, as_json: bool, out: Path | None) -> None:
 
 
 def compare(source: str, settings: list[str] | None, as_json: bool, every: bool) -> None:
-    scenario = load(source, parse_settings(settings))
+    scenario, options = load_for_all(source, parse_settings(settings))
     seeks_sum_rate = aim_of(scenario.to_dict()) == "sum rate"
-    set_aside = made_for_fair_cells(scenario) if seeks_sum_rate and not (every or as_json) else []
-    runnable, refused = contenders(scenario, set_aside)
+    is_short = seeks_sum_rate and not (every or as_json)
+    set_aside = made_for_fair_cells(scenario, options) if is_short else []
+    runnable, refused = contenders(scenario, set_aside, options)
     # The benchmark is slow beyond two cells, and with traffic the table has no use for it.
     is_worth_it = len(scenario.cells) <= 2 or scenario.controller.enabled
     if not (seeks_sum_rate or as_json or (scenario.seeks_fairness and is_worth_it)):
@@ -76,9 +85,12 @@ def _run_and_tell(scenario: Scenario, as_json: bool, out: Path | None) -> None:
         with _writing_to(out):  # fail before the work, not after it
             prepare_folder(out, files)
     with blaming(scenario.protocol.scheme), waiting() as on_progress:
-        result = result_of(scenario, out is not None, on_progress)
+        parts = Parts(scenario)
+        for note in (foreseen := notes_on(parts)):  # one may say that the run will take long
+            _tell(note)
+        result = result_of(parts, foreseen, out is not None, on_progress)
         json.dumps(strict_json(result.details))  # which a user's scheme may fill with anything
-    for note in result.notes:
+    for note in result.notes[len(foreseen) :]:
         _tell(note)
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))

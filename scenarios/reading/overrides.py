@@ -49,15 +49,15 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield prefix + key, value
 
 
-def leaf_keys(value: Any, key: str = "") -> Iterator[str]:
-    """The dotted key of each setting in a value, through tables and lists of tables."""
+def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting in a value with its dotted key, through tables and lists of tables."""
     if isinstance(value, list | tuple) and value and all(isinstance(one, dict) for one in value):
         value = dict(enumerate(value))
     if isinstance(value, dict):
         for name, entry in value.items():
-            yield from leaf_keys(entry, f"{key}.{name}" if key else name)
+            yield from leaves(entry, f"{key}.{name}" if key else name)
     elif value is not None:
-        yield ".".join(key_parts(key))
+        yield ".".join(key_parts(key)), value
 
 
 def key_parts(key: str) -> list[str]:

@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 from scenarios.reading.channel_files import read_channel
 from scenarios.reading.completion import attached, completed, with_implied_lists
 from scenarios.reading.documents import check_plain, locate, printable, read_document
-from scenarios.reading.overrides import key_parts, leaf_keys, override, plain_copy
+from scenarios.reading.overrides import key_parts, leaves, override, plain_copy
 from scenarios.reading.presets import DEFAULT_PRESET, PRESETS, presets
 from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import InputError
@@ -27,17 +27,17 @@ def origin_of(
     source: str | Path | Mapping[str, Any], document: dict[str, Any], overrides: Mapping[str, Any]
 ) -> Origin:
     """A preset's keys are not the user's, nor are those of a scenario that we spelled out."""
-    keys, notes = list(leaf_keys(dict(overrides))), []
+    keys, notes = dict(leaves(dict(overrides))), []
     protocol = document.get("protocol")
     is_spelled_out = isinstance(protocol, dict) and protocol.keys() >= _ALWAYS_SPELLED_OUT
     if not is_spelled_out and (isinstance(source, Mapping) or source not in presets()):
-        keys[:0] = leaf_keys(document)
+        keys = dict(leaves(document)) | keys
     if not (document or isinstance(source, Mapping)):
         notes.append(
             f"Warning: {printable(source)} is empty, so every key has its default; "
             f"to start from a preset, use `cellcoop show {DEFAULT_PRESET}`."
         )
-    return Origin(tuple(dict.fromkeys(keys)), tuple(notes))
+    return Origin(keys, tuple(notes))
 
 
 def read_scenario(

@@ -1,6 +1,7 @@
 """What is legal in a scenario, but which its user should know of."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -17,11 +18,18 @@ from scenarios.runs.parts.parts import Parts
 from scenarios.schema.cells import GeometryKeys, RadioKeys
 from scenarios.schema.errors import first_few
 from scenarios.schema.keys import idle_keys
+from scenarios.schema.options import unit_fault
+from scenarios.schema.quantities import is_bare, to_si
 from scenarios.schema.scenario import Origin
 
 USUAL_SNR_DB = -20, 100
 LEAST_SNR_DB_IN_PAPERS_NOISE = 20  # gains with no path loss give about 50
 MOST_SHARES = 7  # the largest reuse factor in common use
+MANY_HEARTBEATS = 100_000
+#: The keys that are seldom as long as a second.
+SHORT_TIMES = re.compile(
+    r"(?!protocol\.options).*\.(latency|jitter|by|delay|slot|window|period|compute_time|announce)"
+)
 UNREACHABLE = (
     "Warning: cells.*.limit is out of reach: no allocation can leak that much, so the scheme does "
     'as none does; give a lower limit, which with path loss must be a power, as in "-95 dBm".'
@@ -37,6 +45,8 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
     """Of runs that belong together, a setting is idle only if it is so wherever it is set."""
     idle, at_work, out_of_reach, notes = dict[str, str](), set[str](), list[bool](), []
     on_bands: list[str] = []
+    on_heartbeats: list[str] = []
+    on_units: dict[str, str] = {}
     for parts in runs:
         origin = parts.scenario.origin
         here, notes = idle_keys(parts), list(origin.notes)
@@ -44,8 +54,10 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
         at_work.update(key for key in origin.keys if key not in here)
         out_of_reach += parts.limits_out_of_reach.values()
         on_bands += _on_bands(parts)
+        on_heartbeats += _on_heartbeats(parts)
+        on_units = dict(_on_units(parts)) | on_units
     notes += _on_idle_keys({key: why for key, why in idle.items() if key not in at_work})
-    notes += on_bands[:1]
+    notes += [*on_units.values(), *on_bands[:1], *on_heartbeats[:1]]
     if out_of_reach and all(out_of_reach):
         notes.append(UNREACHABLE)
     return notes
@@ -76,6 +88,30 @@ def _on_idle_keys(idle: dict[str, str]) -> Iterator[str]:
         keys = [key for key in idle if idle[key] == reason]
         listed = first_few(keys, 8)
         yield f"Warning: {listed} {'have' if keys[1:] else 'has'} no effect: {reason}."
+
+
+def _on_units(parts: Parts) -> Iterator[tuple[str, str]]:
+    """By key."""
+    for key, typed in parts.scenario.origin.keys.items():
+        if SHORT_TIMES.fullmatch(key) and is_bare(typed) and (time := to_si(typed, "time")) >= 1:
+            yield key, f'Warning: {key} = {typed} is {time:g} s; did you mean "{time:g} ms"?'
+        if fault := unit_fault(parts.scheme, key, typed):
+            yield key, f"Warning: {fault}."
+
+
+def _on_heartbeats(parts: Parts) -> Iterator[str]:
+    if not parts.scenario.events or (vigil := parts.setup.vigil) is None:
+        return
+    setup, is_hasty = parts.setup, vigil.beat_ns < parts.pace_ns
+    if not is_hasty and (parts.rules.tracks or parts.rules.schedule == "periodic"):
+        return  # the reports are signs enough
+    end_ns = setup.horizon_ns if parts.rules.tracks else setup.event_times_ns[-1] + parts.pace_ns
+    if (count := 2 * len(parts.talkers) * end_ns / vigil.beat_ns) > MANY_HEARTBEATS:
+        mend = "lengthen protocol.give_up_after" if is_hasty else "let the events come sooner"
+        yield (
+            f"Warning: nodes will send about {float(f'{count:.1g}'):,.0f} signs of life, which "
+            f"take long to simulate and count among the messages; {mend}."
+        )
 
 
 def _on_bands(parts: Parts) -> Iterator[str]:

@@ -11,7 +11,7 @@ from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
 from scenarios.schema.errors import InputError
 from scenarios.schema.fields import Count, any_case
-from scenarios.schema.quantities import in_any_unit
+from scenarios.schema.quantities import fits_unit, in_any_unit
 from scenarios.schema.validation import validated
 
 KEY = "protocol.options"
@@ -28,6 +28,12 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
     """The given options, as the types that the scheme declares."""
     if not given:
         return {}
+    for option in sorted(given.keys() - declared_options(scheme)):
+        if not option.startswith("_") and hasattr(scheme.Options, option):
+            raise InputError(
+                f"{KEY}.{option}: {name} does not declare it as a field; put @dataclass above its "
+                f"class Options, and give the option a type, as in {option}: float = 1.0"
+            )
     if not declared_options(scheme):
         raise InputError(f"{KEY}.{next(iter(given))}: {name} has no options; remove it")
     try:
@@ -44,6 +50,18 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
     except (TypeError, ValueError) as error:
         raise InputError(f"{KEY} of {name}: {error}") from None
     return values
+
+
+def unit_fault(scheme: type[Scheme], key: str, typed: object) -> str | None:
+    """An option takes any unit. One that has `metadata={"unit": ...}` tells a wrong kind."""
+    for field in dataclasses.fields(scheme.Options) if declared_options(scheme) else ():
+        unit = field.metadata.get("unit")
+        if key == f"{KEY}.{field.name}" and isinstance(typed, str) and unit is not None:
+            if fits_unit(typed, unit):
+                return None
+            wanted = f"is in {unit}" if unit else "is a ratio, as a plain number or in dB or %"
+            return f'{key} = "{typed}" is taken as {in_any_unit(typed):g}, but the option {wanted}'
+    return None
 
 
 @lru_cache(maxsize=64)

@@ -81,6 +81,24 @@ def in_any_unit(value: object) -> float | None:
     raise ValueError('expected a number, with a unit if it has one, as in 0.5 or "10 ms"')
 
 
+def is_bare(value: object) -> bool:
+    """Whether it is a finite number with no unit, also in quotes."""
+    try:
+        return math.isfinite(float(str(value)))
+    except ValueError:
+        return False
+
+
+def fits_unit(value: object, unit: str) -> bool:
+    """Whether `value` is of the same kind as `unit`, which is "" for a ratio."""
+    for kind, units in UNITS.items():
+        if unit in units or (not unit and kind in ("gain", "probability")):
+            with suppress(ValueError):
+                to_si(value, kind)
+                return True
+    return False
+
+
 def _parse(text: str, kind: str) -> float:
     # Fold the micro sign and odd spaces, but not superscripts: 10³ must not be read as 103.
     folded = "".join(c if c.isdigit() else unicodedata.normalize("NFKC", c) for c in text)

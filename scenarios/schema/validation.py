@@ -12,6 +12,13 @@ from scenarios.schema.errors import InputError, suggestion
 Model = TypeVar("Model", bound=BaseModel)
 
 _MOST_FAULTS = 5
+#: Words for one thing. A table's own word is a likelier meaning than another table's key.
+_SYNONYMS = (
+    {"delay", "latency", "by"},
+    {"rate", "bandwidth", "capacity", "speed"},
+    {"duration", "horizon", "down_for"},
+    {"time", "at", "start"},
+)
 
 
 def validated(model: type[Model], data: Any, under: str = "") -> Model:
@@ -54,7 +61,9 @@ def _describe(model: type[BaseModel], fault: ErrorDetails, under: str) -> str:
 
 def _nearest_key(model: type[BaseModel], names: list[str]) -> str:
     every = [key.split(".") for key in keys_of(model)]
+    beside = [key[-1] for key in every if key[:-1] == names[:-1]]
+    alike = [key for words in _SYNONYMS if names[-1] in words for key in beside if key in words]
     misplaced = [".".join(key) for key in every if key[-1] == names[-1]]
-    if misplaced:
-        return f"did you mean {misplaced[0]!r}?"
-    return suggestion(names[-1], [key[-1] for key in every if key[:-1] == names[:-1]])
+    if meant := alike + misplaced:
+        return f"did you mean {meant[0]!r}?"
+    return suggestion(names[-1], beside)

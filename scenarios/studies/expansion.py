@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from scenarios.reading.overrides import key_parts, merged
 from scenarios.reading.presets import presets
 from scenarios.reading.scenario import beside, origin_of
+from scenarios.reading.shared_options import SharedOptions, option_in
 from scenarios.runs.loading import scenario_of
 from scenarios.runs.notes import notes_on_inputs, notes_on_settings
 from scenarios.runs.parts.links import controller_pairs, topology_of
@@ -22,7 +23,6 @@ from scenarios.schema.scenario import Origin, Scenario
 from scenarios.studies.details import check_before_runs
 from scenarios.studies.figure_checks import check_names, figures_of
 from scenarios.studies.plan import Plan, Point, Probe, Sweep, Value
-from scenarios.studies.shared_options import SharedOptions, option_in
 from scenarios.studies.study_file import (
     AxisKeys,
     Source,
@@ -41,7 +41,7 @@ Indices = dict[str, int]  # for each axis that a variant is swept over, which of
 class Planned(NamedTuple):
     plan: Plan
     scenarios: list[Scenario]  # of each point, at draw 0
-    probes: list[Probe]
+    probes: list[Probe] | None  # None from a folder, which has what they found
     study: Study
     with_keys: Callable[[int, dict[str, Any]], Scenario]  # a point's, with more keys set last
 
@@ -128,7 +128,7 @@ def plan_study(source: Source, overrides: Mapping[str, Any]) -> Planned:
         )
         for (name, indices), scenario in zip(grid, scenarios, strict=True)
     ]
-    draws, notes = _draws(study, scenarios)
+    draws, notes = draws_of(study, scenarios)
 
     def each_point() -> Iterator[Parts]:
         for parts in map(Parts, scenarios):  # one at a time, since a channel may be large
@@ -161,7 +161,7 @@ def _anchored(source: Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str
         yield key, beside(source, value) if key == "channel.file" else value
 
 
-def _draws(study: Study, scenarios: list[Scenario]) -> tuple[int, list[str]]:
+def draws_of(study: Study, scenarios: list[Scenario]) -> tuple[int, list[str]]:
     batches = {len(one.recording.gain) for one in scenarios if one.recording}
     if any(one.channel.users_per_cell for one in scenarios):
         batches.discard(1)  # its draws differ in their users

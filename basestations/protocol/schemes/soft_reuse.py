@@ -1,7 +1,7 @@
 """Soft frequency reuse: strong on the station's share of the band, and weak on the rest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,7 +19,8 @@ class SoftReuse(Scheme):
 
     @dataclass(frozen=True)
     class Options:
-        power_ratio: float = 0.02  # a weak subcarrier's power over a strong one's
+        #: A weak subcarrier's power over a strong one's.
+        power_ratio: float = field(default=0.02, metadata={"unit": ""})
 
         def __post_init__(self) -> None:
             if not 0 <= self.power_ratio <= 1:

@@ -13,7 +13,7 @@ This file uses nothing that a user's own scheme could not.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,8 @@ class Wmmse(Scheme):
 
     @dataclass(frozen=True)
     class Options:
-        damping: float = 0.0  # the share of its old amplitude that a subcarrier keeps in a move
+        #: The share of its old amplitude that a subcarrier keeps in a move.
+        damping: float = field(default=0.0, metadata={"unit": ""})
 
         def __post_init__(self) -> None:
             if not 0 <= self.damping < 1:

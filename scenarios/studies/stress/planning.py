@@ -1,10 +1,10 @@
 """From a study's plan to its stress test, with every changed scenario validated before any work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
-from scenarios.reading.overrides import flattened, key_parts, leaf_keys
+from scenarios.reading.overrides import flattened, key_parts, leaves
 from scenarios.runs.parts.parts import Parts
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError
@@ -72,6 +72,23 @@ def plan_stress(planned: Planned) -> PlannedStress:
     return PlannedStress(stress, scenarios)
 
 
+def stress_warnings(planned: Planned) -> list[str]:
+    """What `--stress` would refuse in [stress], which a study without it does not read."""
+    plan, study, faults = planned.plan, planned.study, []
+    checks: list[Callable[[], object]] = [
+        lambda: _chosen_variants(plan, study),
+        lambda: _chosen_places(plan, study),
+        lambda: _changes(study),
+        lambda: plan_stress(planned),
+    ]
+    for check in checks if "stress" in study.model_fields_set else []:
+        try:
+            check()
+        except InputError as error:
+            faults.append(f"Warning: --stress would refuse {error}")
+    return list(dict.fromkeys(faults))
+
+
 def _changes(study: Study) -> dict[str, Change]:
     def fixed(keys: dict[str, Any]) -> Change:
         return Change(list(keys), lambda _: keys)
@@ -87,16 +104,24 @@ def _changes(study: Study) -> dict[str, Change]:
 
 def _comparisons(plan: Plan, study: Study) -> Iterator[list[int]]:
     """Each chosen point that has a gain, followed by its baselines' points."""
-    rivals = [variant for variant in plan.variants if variant not in plan.baselines]
-    require("stress.variants", "variant with a gain", study.stress.variants or [], rivals)
-    require("stress.at", "axis", study.stress.at, plan.axes)
-    chosen = {axis: _chosen_values(plan, study, axis) for axis in study.stress.at}
+    variants, chosen = _chosen_variants(plan, study), _chosen_places(plan, study)
     for number, point in enumerate(plan.points):
         baselines = [plan.find(baseline, point.place) for baseline in plan.baselines]
         is_chosen = all(point.place[axis] in (None, *values) for axis, values in chosen.items())
         has_gain = baselines and None not in baselines
-        if is_chosen and has_gain and point.variant in (study.stress.variants or rivals):
+        if is_chosen and has_gain and point.variant in variants:
             yield [number, *(one for one in baselines if one is not None)]
+
+
+def _chosen_variants(plan: Plan, study: Study) -> list[str]:
+    rivals = [variant for variant in plan.variants if variant not in plan.baselines]
+    require("stress.variants", "variant with a gain", study.stress.variants or [], rivals)
+    return study.stress.variants or rivals
+
+
+def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value]]:
+    require("stress.at", "axis", study.stress.at, plan.axes)
+    return {axis: _chosen_values(plan, study, axis) for axis in study.stress.at}
 
 
 def _chosen_values(plan: Plan, study: Study, axis: str) -> list[Value]:
@@ -133,7 +158,7 @@ def _made(planned: Planned, point: int, change: Change) -> Made:
     if digest == digest_of(planned.plan.points[point].scenario):
         return Needless("it changes nothing")
     idle = idle_keys(Parts(scenario))
-    reasons = [idle.get(key) for key in leaf_keys(keys)]
+    reasons = [idle.get(key) for key, _ in leaves(keys)]
     return Changed(scenario, digest, keys, reasons[0] if reasons and all(reasons) else None)
 
 

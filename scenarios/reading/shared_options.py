@@ -1,4 +1,4 @@
-"""An option that a study sets or sweeps for all variants goes to the schemes that have it."""
+"""An option that a study or a comparison sets for all goes to the schemes that have it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -28,7 +28,7 @@ class SharedOptions:
 
     def lacking(self, changes: Mapping[str, Any], variant: Iterable[str]) -> set[str]:
         """The options that a point's scheme lacks. Those of its variant stay, to be refused."""
-        scheme, options = self._chosen(changes)
+        scheme, options = self.chosen(changes)
         if scheme not in SCHEMES:
             return set()
         lacking = options.keys() - declared_options(SCHEMES[scheme]) - set(map(option_in, variant))
@@ -42,8 +42,8 @@ class SharedOptions:
     ) -> tuple[dict[str, Any], Origin]:
         if not lacking:
             return changes, origin
-        kept = {key: value for key, value in self._chosen(changes)[1].items() if key not in lacking}
-        keys = tuple(key for key in origin.keys if option_in(key) not in lacking)
+        kept = {key: value for key, value in self.chosen(changes)[1].items() if key not in lacking}
+        keys = {key: typed for key, typed in origin.keys.items() if option_in(key) not in lacking}
         return merged(changes.items(), [(KEY, kept)]), replace(origin, keys=keys)
 
     def check_all_are_taken(self) -> None:
@@ -55,7 +55,7 @@ class SharedOptions:
                 f"option; {suggestion(option, known) if known else 'remove it'}"
             )
 
-    def _chosen(self, changes: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
+    def chosen(self, changes: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
         """A point's scheme and options, as they stand before validation."""
         document = {"protocol": plain_copy(self._protocol)}
         for key, value in changes.items():
