@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.schema.backhaul import LINK_DEFAULTS
-from scenarios.studies.changes import Doubt, doubt_about
+from scenarios.studies.changes import CHANGED, Doubt, doubt_about
 from scenarios.studies.columns import FAILED, LISTS, METRICS, SHARES, Row
 from scenarios.studies.plan import Plan
 
@@ -26,7 +26,7 @@ class Census:
         #: For each column from the schemes' `details()`, how many of a point's runs give it.
         self.giving = {name: np.zeros(points, int) for name in details}
         self.doubts = Counter[Doubt]()
-        self.doubted = np.zeros(points, int)
+        self.changed = np.zeros(points, int)  # runs whose scheme surely was another
         self.errors: dict[int, str] = {}  # the first few that differ, by row
         self.noted = 0  # how many runs have notes of their own, beyond the plan's
         self.notes: dict[int, str] = {}  # the first few that differ, by row
@@ -47,7 +47,7 @@ class Census:
         self.outdated += is_outdated(row["version"], plan.points[point].scenario)
         if doubt := doubt_about(row, plan.points[point].scheme, plan.fingerprints):
             self.doubts[doubt] += 1
-            self.doubted[point] += 1
+            self.changed[point] += doubt[1] == CHANGED
         for name, runs in self.giving.items():
             runs[point] += row.get(name) is not None
         for name in self.lacks.keys() - row.keys():

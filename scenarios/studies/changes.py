@@ -5,13 +5,16 @@ from collections.abc import Mapping
 
 from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.studies.columns import FAILED, Row
-from scenarios.studies.fingerprints import PYTHON, WEIGHT_FILES, Survey
+from scenarios.studies.fingerprints import WEIGHT_FILES, Survey
 from scenarios.studies.plan import Plan
 
 BUILT_IN = "built-in"  # for which the version of cellcoop stands
 
 CHANGED = "its code or data has changed since"
-OTHER_PYTHON = "another version of Python ran it, so a change cannot be ruled out"
+INCOMPARABLE = (
+    "it was recorded in another way (by another version of cellcoop or Python, or without its "
+    "source file), so a change cannot be ruled out"
+)
 UNRECORDED = "an earlier cellcoop kept no record of it, so a change cannot be ruled out"
 MEND = "give the study again with --rerun-changed (in Python, rerun_changed=True)"
 
@@ -26,20 +29,22 @@ def own_fingerprints(plan: Plan) -> dict[str, str]:
             options = point.scenario.get("protocol", {}).get("options", {}).values()
             named = files.setdefault(point.scheme, set())
             named.update(one for one in options if str(one).endswith(WEIGHT_FILES))
-    return {
-        name: f"py{PYTHON}-{Survey(SCHEMES[name], sorted(named)).fingerprint}"
-        for name, named in files.items()
-    }
+    return {name: Survey(SCHEMES[name], sorted(named)).fingerprint for name, named in files.items()}
 
 
 def doubt_about(row: Row, scheme: str, fingerprints: Mapping[str, str]) -> Doubt | None:
-    then, now = row.get("fingerprint"), fingerprints.get(scheme, BUILT_IN)
-    if row["status"] == FAILED or now == (then or BUILT_IN):
+    reason = difference(row.get("fingerprint"), fingerprints.get(scheme, BUILT_IN))
+    return (scheme, reason) if reason and row["status"] != FAILED else None
+
+
+def difference(then: str | None, now: str) -> str | None:
+    """Why two fingerprints may be of different schemes. Before the dash is how each was made."""
+    if now.partition("-")[2] == (then or BUILT_IN).partition("-")[2]:
         return None
     if then is None:
-        return scheme, UNRECORDED
+        return UNRECORDED
     is_comparable = BUILT_IN in (then, now) or then.partition("-")[0] == now.partition("-")[0]
-    return scheme, CHANGED if is_comparable else OTHER_PYTHON
+    return CHANGED if is_comparable else INCOMPARABLE
 
 
 def warnings_of(doubts: Counter[Doubt]) -> list[str]:

@@ -1,16 +1,17 @@
 """A digest of a scheme's code and data, which changes with them and with nothing else.
 
-A pickle would not do: it holds paths, line numbers, and sets in the order of one process.
+A pickle would not do: it holds paths, line numbers, and sets in the order of one process. Nor
+would bytecode, which follows the layout of its source.
 """
 
 import copyreg
 import dis
 import hashlib
+import inspect
 import logging
 import os
 import random
 import sys
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -21,17 +22,20 @@ from typing import Any
 
 import numpy as np
 
+import basestations
 from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.runs.own_code import OUR_PACKAGES, is_own_file
+from scenarios.studies.source_text import nested_code, source_of
 
-#: Code is digested, and sent, as this version compiled it.
+#: Code is sent as this version compiled it, and the standard library's objects differ by version.
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 #: A file that the scheme names counts by its content, if it is of a kind that holds weights.
 WEIGHT_FILES = (
     *(".npy", ".npz", ".mat", ".h5", ".pkl", ".joblib"),
     *(".pt", ".pth", ".onnx", ".safetensors", ".keras", ".zip"),
 )
-_PADDING = "NOP", "EXTENDED_ARG", "PUSH_NULL"  # steps that come and go with the layout of a file
+_ANNOTATIONS = "__annotate__", "__annotate_func__"  # functions, from Python 3.14 on
 _BY_ANY_NAME = {"getattr", "vars", "__dict__"}
 
 
@@ -50,9 +54,11 @@ class Survey:
         self._known: dict[int, tuple[object, bytes]] = {}
         self._folder: Path | None = None  # that of the code last met
         self._name = ""
+        self._method = "source"
         digests = [self._digest(scheme), *self._module_attributes()]
         digests += map(self._digest, named_in_options)
-        self.fingerprint = _joined(digests).hex()[:16]
+        #: Two that differ show a change only if they agree before the dash.
+        self.fingerprint = f"{self._method}{PYTHON}-{_joined(digests).hex()[:16]}"
 
     def is_own(self, module: object) -> bool:
         if not isinstance(module, ModuleType):
@@ -102,7 +108,7 @@ class Survey:
                 digest = _joined(self._parts(value))
             except Exception:  # a library's object may refuse in any way
                 self.opaque.append(self._name)
-                digest = type(value).__name__.encode()
+                digest = b"opaque"
             self._known[id(value)] = value, digest
         return self._known[id(value)][1]
 
@@ -118,18 +124,22 @@ class Survey:
 
     def _parts(self, value: Any) -> Iterable[bytes]:
         if isinstance(value, ModuleType):
-            if not self.is_own(value):
+            if self.is_own(value):
+                self._modules.append(value)
+            elif _package(value.__name__) not in OUR_PACKAGES:
                 return [value.__name__.encode()]
-            self._modules.append(value)
             return [b"module"]
+        if isinstance(value, type | FunctionType) and _is_ours(value):
+            return self._ours(value)
         if callable(value) and (name := self._library_name(value)):
-            return [name.encode()]
+            return self._ours(value) if _package(name) in OUR_PACKAGES else [name.encode()]
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, FunctionType):
             return self._function(value)
-        if isinstance(value, CodeType):
-            return self._code(value)
+        if isinstance(value, CodeType):  # for want of its source
+            names = value.co_names, value.co_varnames
+            return [value.co_code, self._digest((names, value.co_consts))]
         if type(value) is bytes:
             return [value]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -139,6 +149,19 @@ class Survey:
         if type(value) in (set, frozenset):
             return sorted(map(self._digest, value))
         return self._instance(value)
+
+    def _ours(self, value: Any) -> list[bytes]:
+        """By its public name, or by what the user gave it, since all else may be renamed."""
+        public = {name: getattr(basestations, name) for name in basestations.__all__}
+        public |= {name: SCHEMES[name] for name in SCHEMES if is_built_in(name)}
+        if names := [name.encode() for name in public if public[name] is value]:
+            return names[:1]
+        if "<locals>" not in value.__qualname__:
+            return []
+        members = vars(value).items() if isinstance(value, type) else [("", value)]
+        functions = [f for name, f in members if inspect.isfunction(f) and name not in _ANNOTATIONS]
+        given = [one for f in functions for _, one in _closure(f) if one is not value]
+        return sorted(set(map(self._digest, given)))
 
     def _library_name(self, value: Any) -> str | None:
         home, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
@@ -164,40 +187,26 @@ class Survey:
         # Methods first, since they tell the folder that the data's paths may start with.
         entries.sort(key=lambda entry: not isinstance(entry[1], FunctionType))
         yield from map(self._digest, kind.__bases__)
-        yield from self._named(entry for entry in entries if entry[0] != "_abc_impl")
+        yield from self._named(one for one in entries if one[0] not in ("_abc_impl", *_ANNOTATIONS))
 
     def _function(self, function: FunctionType) -> Iterator[bytes]:
         code, scope = function.__code__, function.__globals__
         module = sys.modules.get(scope.get("__name__", ""))
-        if module is None or self.is_own(module):
+        if (module is None or self.is_own(module)) and not _is_generated(function):
             if isinstance(file := scope.get("__file__"), str):
                 self._folder = Path(file).parent
-            yield self._digest(code)
+            if (source := source_of(code)) is None:
+                self._method = "compiled"
+            yield source.encode() if source else self._digest(code)
+            self._names.update(name for inner in nested_code(code) for name in inner.co_names)
             read = {s.argval for s in _all_steps(code) if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
             names = [name for name in sorted(read & scope.keys()) if not _is_special(name)]
             yield from self._named((name, scope[name]) for name in names)
             yield from map(self._digest, self._imported_by(function))
-        else:  # made by a library, or by us, around what the user gave it
+        else:  # made by a library, around what the user gave it
             yield code.co_name.encode()
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # the variable has no value yet
-                yield from self._named([(name, cell.cell_contents)])
+        yield from self._named(_closure(function))
         yield self._digest((function.__defaults__, function.__kwdefaults__, vars(function)))
-
-    def _code(self, code: CodeType) -> Iterator[bytes]:
-        """Without its file, line numbers and docstring."""
-        self._names.update(code.co_names)
-        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-        yield repr(arguments).encode()
-        steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
-        offsets = [step.offset for step in steps]
-        for step in steps:
-            argument = step.argval
-            if step.opcode in dis.hasjrel:
-                argument = bisect_left(offsets, argument)
-            elif step.opcode in dis.hasconst:
-                argument = code.co_consts[step.arg or 0]
-            yield step.opname.replace("LOAD_METHOD", "LOAD_ATTR").encode() + self._digest(argument)
 
     def _imported_by(self, function: FunctionType) -> Iterator[ModuleType]:
         steps, scope = list(_all_steps(function.__code__)), function.__globals__
@@ -227,9 +236,11 @@ class Survey:
             return [self._digest((value.fget, value.fset))]
         if isinstance(value, cached_property):
             return [self._digest(value.func)]
+        if (network := _trained_network(value)) is not None:
+            return [self._digest(network)]
         if not self.is_own(sys.modules.get(type(value).__module__)):
-            if isinstance(value, Mapping):
-                return self._mapping(value)
+            if isinstance(value, Mapping):  # in its order, which a loop over it follows
+                return map(self._digest, list(value.items()))
             if hasattr(value, "__wrapped__"):  # a static, cached or compiled function
                 return [self._digest(value.__wrapped__)]
             if hasattr(value, "tolist"):  # a tensor, whose pickle holds its address
@@ -238,18 +249,46 @@ class Survey:
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(recipe, str):
             return [recipe.encode()]
-        return [self._digest(list(one) if isinstance(one, Iterator) else one) for one in recipe]
+        parts = [list(one) if isinstance(one, Iterator) else one for one in recipe]
+        if parts[2:] and type(state := parts[2]) is dict:  # attributes have no order
+            parts[2] = {name: state[name] for name in sorted(state, key=str)}
+        return map(self._digest, parts)
 
-    def _mapping(self, entries: Mapping[Any, Any]) -> Iterator[bytes]:
-        for digest, key in sorted(((self._digest(k), k) for k in entries), key=lambda one: one[0]):
-            yield digest + self._digest(entries[key])
+
+def _is_ours(value: type | FunctionType) -> bool:
+    """A wrapper takes the `__module__` of what it wraps, but keeps its own globals."""
+    home = value.__module__ if isinstance(value, type) else value.__globals__.get("__name__")
+    return _package(home) in OUR_PACKAGES
+
+
+def _is_generated(function: FunctionType) -> bool:
+    """As a dataclass's `__init__` is: a special method with no source, from no class's body."""
+    home = function.__code__.co_qualname.rpartition(".")[0]
+    is_stray = _is_special(function.__name__) and (not home or home.endswith("<locals>"))
+    return is_stray and source_of(function.__code__) is None
+
+
+def _trained_network(value: Any) -> list[Any] | None:
+    """A Stable-Baselines3 model also keeps its mode, its last prediction and its logs."""
+    if all(_package(base.__module__) != "stable_baselines3" for base in type(value).__mro__):
+        return None
+    if not hasattr(policy := getattr(value, "policy", value), "state_dict"):
+        return None
+    layers, actions = list(map(type, policy.modules())), getattr(policy, "action_space", None)
+    bounds = [getattr(actions, end, None) for end in ("low", "high")]
+    return [layers, policy.state_dict(), bounds, getattr(value, "exploration_rate", None)]
+
+
+def _closure(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # the variable has no value yet
+            yield name, cell.cell_contents
 
 
 def _all_steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from (step for step in dis.get_instructions(code) if step.opname not in _PADDING)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _all_steps(constant)
+    """Only these tell a global that is read from an attribute of the same name."""
+    for inner in nested_code(code):
+        yield from (step for step in dis.get_instructions(inner) if step.opname != "EXTENDED_ARG")
 
 
 def _joined(parts: Iterable[bytes]) -> bytes:

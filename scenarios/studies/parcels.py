@@ -4,6 +4,7 @@ A worker that imported the scheme would miss all that was set since the import, 
 code and data go by value. Libraries go by name.
 """
 
+import inspect
 import io
 import marshal
 import os
@@ -39,16 +40,14 @@ class Parcel:
         if self.sender == _this_process():  # a Dask worker in a thread, which has the original
             return
         unpickler = pickle.Unpickler(io.BytesIO(self.content))
-        scheme, late_imports, hints = unpickler.load()
+        scheme, late_imports, option_types = unpickler.load()
         # cloudpickle writes over a class that it has rebuilt before, and removes nothing.
         for kind, names in unpickler.load():
             for name in vars(kind).keys() - names:
                 if not name.startswith(("__", "_abc_")):
                     delattr(kind, name)
-        if hints:
-            for base in scheme.Options.__mro__:
-                if written := vars(base).get("__annotations__"):
-                    base.__annotations__ = {name: hints[name] for name in written}
+        for kind, types in option_types:
+            kind.__annotations__ = types
         sys.modules.update(late_imports)
         SCHEMES[self.name] = scheme
 
@@ -75,11 +74,13 @@ def _this_process() -> tuple[uuid.UUID, int]:
     return _THIS_IMPORT, os.getpid()
 
 
-def _option_types(scheme: type[Scheme]) -> dict[str, Any]:
+def _option_types(scheme: type[Scheme]) -> list[tuple[type, dict[str, Any]]]:
     """Annotations that are text can be read only here, where their module is."""
     with suppress(Exception):  # then no option can be set either
-        return get_type_hints(scheme.Options, include_extras=True)
-    return {}
+        hints = get_type_hints(scheme.Options, include_extras=True)
+        written = ((kind, inspect.get_annotations(kind)) for kind in scheme.Options.__mro__)
+        return [(kind, {name: hints[name] for name in names}) for kind, names in written if names]
+    return []
 
 
 @contextmanager

@@ -33,10 +33,10 @@ def summary_rows(summary: Summary) -> Iterator[Row]:
                 value = None if math.isnan(values[number]) else float(values[number])
                 row[heading(name + end, point.place)] = value
         row["baseline"] = summary.baseline[number]
-        if summary.census.doubts:
-            doubted = summary.census.doubted[number]
-            warning = f"{doubted} of {runs} runs may be from before the scheme changed"
-            row[heading("warning", point.place)] = warning if doubted else None
+        if summary.census.changed.any():
+            changed = summary.census.changed[number]
+            warning = f"{changed} of {runs} runs may be from before the scheme changed"
+            row[heading("warning", point.place)] = warning if changed else None
         yield row | {"format_version": FORMAT_VERSION}
 
 

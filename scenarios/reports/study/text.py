@@ -127,8 +127,8 @@ def _outcomes(summary: Summary, point: int) -> str:
     texts = {name: f"{count} {name}" for name, count in counts.items() if name in OUTCOMES}
     if why := ", ".join(f"{count} {name}" for name, count in counts.items() if name not in texts):
         texts["timeout"] += f" ({why})"
-    if doubted := summary.census.doubted[point]:
-        texts["doubted"] = f"{doubted} outdated"
+    if changed := summary.census.changed[point]:
+        texts["changed"] = f"{changed} outdated"
     return ", ".join(texts.values()) or "none yet"
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from basestations.arrays import Floats
 from scenarios.studies.census import is_outdated
-from scenarios.studies.changes import BUILT_IN
+from scenarios.studies.changes import BUILT_IN, CHANGED, difference
 from scenarios.studies.columns import FAILED, METRICS, MORE, POOLED, Row
 from scenarios.studies.details import with_details
 from scenarios.studies.intervals import Resampling
@@ -49,7 +49,7 @@ class Observation(NamedTuple):
 
     values: list[float] | None  # the measure, or its users' rates; None if the run has none
     error: str | None
-    fingerprint: str
+    fingerprint: str | None
     is_outdated: bool
 
 
@@ -136,7 +136,7 @@ class Observations:
         else:
             values = [row[measure]] if row.get(measure) is not None else None
         outdated = is_outdated(row["version"], self._plan.points[point].scenario)
-        return Observation(values, None, row.get("fingerprint") or BUILT_IN, outdated)
+        return Observation(values, None, row.get("fingerprint"), outdated)
 
     def _measured(self, side: Iterable[Runs], draws: set[int]) -> set[int]:
         runs = [self._runs[one] for one in side]
@@ -167,6 +167,7 @@ class Observations:
                 then, now = self._runs[old][draw], self._runs[new][draw]
                 if then.is_outdated:
                     return "the study's runs are outdated; use a new folder"
-                if then.fingerprint != now.fingerprint:
-                    return "the scheme has changed; add --rerun-changed"
+                if reason := difference(then.fingerprint, now.fingerprint or BUILT_IN):
+                    what = "has changed" if reason == CHANGED else "may not be the same"
+                    return f"the scheme {what}; add --rerun-changed"
         return None

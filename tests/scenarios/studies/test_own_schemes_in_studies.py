@@ -8,6 +8,8 @@ import subprocess
 import sys
 import threading
 from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal
 from unittest import mock
 
 import numpy as np
@@ -122,6 +124,19 @@ def test_workers_run_the_scheme_as_it_is_now(own, tmp_path, workers, capsys):
     (row,) = run_study(STUDY, tmp_path / "out", keys, workers=workers)
     assert row["sum_rate"] == pytest.approx(mean_rate(keys), rel=1e-12)
     assert "Warning" not in capsys.readouterr().err
+
+
+def test_options_reach_a_worker_whose_annotations_are_not_text(tmp_path):
+    class Picking(NoProtection):
+        @dataclass
+        class Options:
+            kind: Literal["a", "b"] = "a"
+
+        def details(self) -> dict[str, float]:
+            return {"is_b": float(self.options.kind == "b")}
+
+    register_scheme("mine", Picking)
+    assert run_study(STUDY, tmp_path, {"protocol.options.kind": "B"})[0]["is_b"] == 1
 
 
 def test_each_change_of_data_changes_the_fingerprint_and_a_run_does_not(own):
