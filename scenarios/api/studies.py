@@ -73,11 +73,12 @@ def run_study(
 ) -> StudySummary:
     """Do what `cellcoop study` does, and return the rows of `summary.csv`.
 
-    `study` is a preset's name, a path or a dict. Runs that `out` already holds are not repeated.
-    They go to `workers` local processes (by default one a core), or to the Dask `scheduler` at
-    that address. `mat` also writes `study.mat`. With `rerun_changed`, the stored runs of a scheme
-    of yours that has since changed are made again. With `stress`, each gain is measured again with
-    one setting changed at a time, and the result's `stress` holds the rows of `stress.csv`.
+    `study` is a preset's name, a path or a dict; or `out` itself, to resume from its stored plan.
+    Runs that `out` already holds are not repeated. The others go to `workers` local processes (by
+    default one a core), or to the Dask `scheduler` at that address. `mat` also writes `study.mat`.
+    With `rerun_changed`, the stored runs of a scheme of yours that has since changed are made
+    again. With `stress`, each gain is measured again with one setting changed at a time, and the
+    result's `stress` holds the rows of `stress.csv`.
     """
     from scenarios.api.study_steps import run_and_report
 

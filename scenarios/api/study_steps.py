@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from scenarios.reading.documents import locate
 from scenarios.reports.study.figures import save_figures
 from scenarios.reports.study.stress import save_stress_figure
 from scenarios.reports.study.text import write_page
@@ -30,6 +31,7 @@ from scenarios.studies.outputs import (
 )
 from scenarios.studies.plan import Plan
 from scenarios.studies.progress import show_progress
+from scenarios.studies.resuming import plan_again
 from scenarios.studies.runner import Runner, ignored_in_error
 from scenarios.studies.store import Journal, open_folder
 from scenarios.studies.stress.findings import Stressed
@@ -62,7 +64,10 @@ def run_and_report(
         raise InputError("--workers and --scheduler: the cluster has its own workers; give one")
     if workers is not None and workers < 1:
         raise InputError(f"--workers {workers}: give 1 or more")
-    planned = plan_study(study, overrides)
+    if not isinstance(study, Mapping) and (path := locate(study)).is_dir():
+        planned = plan_again(path, out, overrides)
+    else:
+        planned = plan_study(study, overrides)
     stressing = plan_stress(planned) if stress else None
     plan = planned.plan.model_copy(update={"fingerprints": own_fingerprints(planned.plan)})
     with open_folder(out, plan, mat) as journal:
@@ -77,7 +82,7 @@ def run_and_report(
                 for warning in warnings_of(Counter(doubts.values())):
                     print(warning, file=sys.stderr)
             with open_pool(workers, scheduler) as pool:
-                everything = [*planned.scenarios, *(probe.scenario for probe in planned.probes)]
+                everything = [*planned.scenarios, *(one.scenario for one in planned.probes or [])]
                 everything += extra.scenarios if extra else []
                 crew = crew_for((one.protocol.scheme for one in everything), pool, workers == 1)
                 journal.remove(to_replace)
@@ -93,7 +98,8 @@ def run_and_report(
 def _run_missing(journal: Journal, planned: Planned, crew: Crew, finished: int) -> None:
     plan, scenarios = journal.plan, planned.scenarios
     with show_progress(finished, plan.runs) as advance:
-        journal.findings = ignored_in_error(plan, scenarios, planned.probes, crew)
+        if planned.probes is not None:
+            journal.findings = ignored_in_error(plan, scenarios, planned.probes, crew)
         runner = Runner(journal, scenarios, crew, advance)
         if asked_for(plan) and not finished:  # a misspelling need not cost all draws
             runner.run(draws=1)

@@ -121,7 +121,11 @@ def compare(
 @app.command()
 def study(
     study: Annotated[
-        str, typer.Argument(help="A preset's name or a study file.", autocompletion=_any_preset)
+        str,
+        typer.Argument(
+            help="A preset's name, a study file, or the --out folder to resume its stored plan.",
+            autocompletion=_any_preset,
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to store it, or resume it.")],
     settings: SetOption = None,

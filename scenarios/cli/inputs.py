@@ -13,6 +13,7 @@ from scenarios.reports.wording import table
 from scenarios.runs.loading import load
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.expansion import plan_study
+from scenarios.studies.stress.planning import stress_warnings
 
 
 def check(file: str, settings: list[str] | None) -> None:
@@ -20,7 +21,8 @@ def check(file: str, settings: list[str] | None) -> None:
     if Path(file).suffix.lower() in CHANNEL_SUFFIXES | {".txt", ".dat"}:
         account = scenario_account(load({"channel": {"file": file}}, changes), "channel file")
     elif is_study([*document_of(file, changes), *changes]):
-        account = plan_account(*plan_study(file, changes)[:2])
+        planned = plan_study(file, changes)
+        account = plan_account(planned.plan, planned.scenarios, stress_warnings(planned))
     else:
         account = scenario_account(load(file, changes), "scenario")
     Console().print(account)

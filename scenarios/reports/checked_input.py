@@ -26,7 +26,7 @@ def scenario_account(scenario: Scenario, kind: str) -> Group:
     return Group(title, *_scenario(parts), *_notes(notes_on(parts)))
 
 
-def plan_account(plan: Plan, scenarios: list[Scenario]) -> Group:
+def plan_account(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> Group:
     size = f"{counted(len(plan.points), 'point')} × {counted(plan.draws, 'draw')}"
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]
@@ -38,7 +38,7 @@ def plan_account(plan: Plan, scenarios: list[Scenario]) -> Group:
         _facts(facts),
         Text("\nIts first point", "bold"),
         *_scenario(Parts(scenarios[0])),
-        *_notes(plan.notes),
+        *_notes([*plan.notes, *warnings]),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.columns import LISTS, POOLED
@@ -80,7 +80,8 @@ def check_names(plan: Plan) -> None:
             )
 
 
-def require(key: str, kind: str, names: Iterable[str | None], known: Iterable[str]) -> None:
+def require(key: str, kind: str, names: Iterable[str | None], known: Collection[str]) -> None:
     for name in names:
         if name is not None and name not in known:
-            raise InputError(f"{key}: no {kind} {name!r}; {suggestion(name, known)}")
+            mend = suggestion(name, known) if known else "the study has none, so remove it"
+            raise InputError(f"{key}: no {kind} {name!r}; {mend}")

@@ -1,6 +1,7 @@
 """A study's folder: its plan, and the journal of finished runs."""
 
 import json
+import shlex
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from scenarios.reading.documents import read_document
+from scenarios.reading.presets import presets
 from scenarios.schema.errors import InputError, StudyStopped
 from scenarios.schema.validation import validated
 from scenarios.studies.changes import Doubt, doubt_about
@@ -178,7 +180,8 @@ def _claim(folder: Path, plan: Plan, mat: bool) -> None:
         if not plan.same_runs_as(stored := _stored_plan(folder)):
             raise InputError(
                 f"{folder}: holds another study ({stored.title!r}, with other points or settings); "
-                "use another folder, or change only draws, titles and figures"
+                "use another folder, or change only draws, titles and figures. To resume the study "
+                f"that it holds: {resuming(folder)}"
             )
         guard(outputs)
         remove_figures(folder, stored.figures.keys() - plan.figures.keys())  # they show old draws
@@ -188,6 +191,12 @@ def _claim(folder: Path, plan: Plan, mat: bool) -> None:
         guard(outputs, new_study=True)
     with replacing(folder / PLAN_FILE) as scratch:
         scratch.write_text(plan.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def resuming(folder: Path) -> str:
+    """The command. A preset's name would win over a folder's."""
+    name = shlex.quote(f"./{folder}" if str(folder) in presets() else str(folder))
+    return f"cellcoop study {name} --out {name}"
 
 
 def _stored_plan(folder: Path) -> Plan:

@@ -114,11 +114,19 @@ def read_study(
             raise InputError(f"{key}: unknown key; {suggestion(key, known)}")
     if base.get("draw") or "draw" in changes:
         raise InputError("draw: a study sets this itself; did you mean 'draws'?")
-    study = validated(Study, own)
+    study = study_of(own)
     points = max(len(study.variants), 1) * math.prod(len(a.values) for a in study.axes.values())
     if points > size_limits.STUDY_POINTS:
         raise InputError(f"axes: {points:,} points, over the limit of {size_limits.STUDY_POINTS:,}")
     return study, base, changes
+
+
+def study_of(keys: dict[str, Any]) -> Study:
+    # First each table alone, since the user's name for it would be taken for a key.
+    for key, model in (("axes", AxisKeys), ("figures", FigureKeys)):
+        for name, table in keys[key].items() if isinstance(keys.get(key), dict) else ():
+            validated(model, table, under=f"{key}.{name}")
+    return validated(Study, keys)
 
 
 def variant_of(study: Study, name: str, table: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -128,9 +136,8 @@ def variant_of(study: Study, name: str, table: dict[str, Any]) -> tuple[dict[str
     ignored = ignored if isinstance(ignored, list) else [ignored]
     for axis in map(str, ignored):
         if axis not in study.axes:
-            raise InputError(
-                f"variants.{name}.ignores: no axis {axis!r}; {suggestion(axis, study.axes)}"
-            )
+            mend = suggestion(axis, study.axes) if study.axes else "the study has none"
+            raise InputError(f"variants.{name}.ignores: no axis {axis!r}; {mend}")
     axes = [axis for axis in study.axes if axis not in ignored]
     for axis, key in product(axes, keys):
         if _overwrites(study.axes[axis].key, key):
