@@ -1,7 +1,7 @@
 """The tables for what happens in every slot."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -18,6 +18,7 @@ from scenarios.schema.fields import (
     any_case,
 )
 from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
+from scenarios.schema.quantities import to_si
 
 Rule = Literal["proportional-fair", "max-rate"]
 
@@ -57,6 +58,21 @@ class LinkAdaptationKeys(Keys):
     """The share of lost blocks that each user's outer loop steers to, as in 0.1 or "10 %"."""
     max_efficiency: Number | None = Field(None, gt=0, le=100)
     """The most that a subcarrier carries, in bit/s/Hz, as in 7.4 for 256-QAM. By default no cap."""
+    step: str = "1 dB"
+    """How far a loss raises the user's margin, in dB, as in "0.1 dB"."""
+
+    @property
+    def step_db(self) -> float:
+        return float(self.step.removesuffix(" dB"))
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _in_decibels(cls, step: Any) -> str:
+        """It stays text, since a bare number is a linear factor elsewhere, and nobody's step is."""
+        has_unit = isinstance(step, str) and step.strip().lower().endswith("db")
+        if not (has_unit and 10**0.0001 <= (factor := to_si(step, "gain")) <= 10):
+            raise ValueError('give 0.001 to 10 dB, with the unit, as in "0.1 dB"')
+        return f"{10 * math.log10(factor):.9g} dB"
 
 
 class MeasurementKeys(Keys):

@@ -126,7 +126,8 @@ def slot_work_of(scenario: Scenario) -> SlotWork:
     if (link := scenario.link_adaptation) is not None:
         most_sinr = np.inf if link.max_efficiency is None else 2**link.max_efficiency - 1
         horizon_ns = nanoseconds(scenario.horizon or 0)
-        work = work._replace(adaptation=Adaptation(link.block_error, most_sinr, horizon_ns))
+        adaptation = Adaptation(link.block_error, link.step_db, most_sinr, horizon_ns)
+        work = work._replace(adaptation=adaptation)
     return work
 
 

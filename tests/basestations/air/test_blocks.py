@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special
 from basestations import Allocation, Scheme, register_scheme
 from basestations.processes.simulation import Run
 from basestations.protocol.schemes import SCHEMES
-from scenarios import load, simulate
+from scenarios import InputError, load, simulate
 from scenarios.runs.parts.parts import Parts
 from tests.support import SMALL, cross_gain, run
 
@@ -42,9 +42,9 @@ def goodput(margin, correlation, snr):
 
 
 @pytest.mark.parametrize(("delay", "target"), [(0, 0.1), (3, 0.1), (3, 0.3), (8, 0.05)])
-def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target, monkeypatch):
-    monkeypatch.setattr("basestations.air.blocks.STEP_DB", 0.1)  # so the margin is nearly fixed
+def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target):
     keys = {"measurement.delay": delay * 1e-3, "link_adaptation.block_error": target}
+    keys |= {"link_adaptation.step": "0.1 dB"}  # so the margin is nearly fixed
     keys |= {"channel.doppler": 50, "protocol.warmup": 10, "protocol.horizon": 17}
     rates, errors, margins = [], [], []
     for draw in range(8):
@@ -62,7 +62,7 @@ def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target, mo
     assert np.mean(rates) == pytest.approx(goodput(margin, correlation, snr), rel=0.01)
 
 
-def plain_blocks(scenario, result):
+def plain_blocks(scenario, result, step_db):
     """Each user's rate and share of lost blocks, from the traced allocations, in quarter slots."""
     channel, noise = Parts(scenario).channel, scenario.radio.noise
     slots, late = round(scenario.horizon * 1e3), max(scenario.delay_slots, 1)
@@ -72,11 +72,11 @@ def plain_blocks(scenario, result):
         cell, since = int(update.station[2:]) - 1, round(update.time_s * 4e3)
         user[since:, cell], power[since:, cell] = update.allocation
     cap = scenario.link_adaptation.max_efficiency or math.inf
-    margin_db, history, rates = np.zeros(6), [], np.zeros(6)
+    margin_db, history, rates, sent = np.zeros(6), [], np.zeros(6), np.zeros(6)
     for slot in range(slots):
         if slot >= late:
             margin_db = np.clip(margin_db + history[slot - late], -20, 40)
-        chosen, carried = np.zeros((2, 6))
+        chosen, carried, under_cap = np.zeros((3, 6))
         old = gains[slot - late] if slot >= late else 0 * gains[0]
         heard = power[4 * (slot - late)] if slot >= late else 0 * power[0]
         for part in range(4 * slot, 4 * slot + 4):
@@ -84,22 +84,32 @@ def plain_blocks(scenario, result):
                 k, own, other = 3 * cell + user[part, cell, n], power[part, cell, n], 1 - cell
                 guess = own * old[cell, k, n] / (noise + heard[other, n] * old[other, k, n])
                 true = gains[slot][:, k, n] * power[part, :, n]
-                chosen[k] += min(math.log2(1 + guess / 10 ** (margin_db[k] / 10)), cap) / 48
+                wanted = math.log2(1 + guess / 10 ** (margin_db[k] / 10))
+                chosen[k] += min(wanted, cap) / 48
+                under_cap[k] += 0 < wanted < cap
                 carried[k] += min(math.log2(1 + true[cell] / (noise + true[other])), cap) / 48
         is_lost = chosen > carried + 1e-9
-        history.append(np.where(is_lost, 1, -1 / 9) * (chosen > 0))
+        history.append(step_db * np.where(is_lost, 1, -1 / 9 * (under_cap > 0)))
+        sent += chosen > 0
         rates += chosen * ~is_lost / (slots - scenario.delay_slots)
-    return rates, (np.array(history) > 0).sum(0) / (np.array(history) != 0).sum(0)
+    return rates, (np.array(history) > 0).sum(0) / sent
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"measurement.delay": "3 ms"}, {"link_adaptation.max_efficiency": 5}]
+    ("keys", "step_db"),
+    [
+        ({}, 1),
+        ({"measurement.delay": "3 ms"}, 1),
+        ({"measurement.delay": "3 ms", "link_adaptation.step": "0.3 dB"}, 0.3),
+        ({"link_adaptation.max_efficiency": 5}, 1),
+        ({"link_adaptation.max_efficiency": 3}, 1),
+    ],
 )
-def test_two_cells_that_move_within_slots_match_a_plain_loop(keys):
+def test_two_cells_that_move_within_slots_match_a_plain_loop(keys, step_db):
     timing = {"channel.doppler": 20, "protocol.period": "1.5 ms", "protocol.horizon": 0.15}
     scenario = load({}, SMALL | LOSSY | cross_gain(0.05) | timing | keys)
     result = simulate(scenario, trace=True)
-    rates, errors = plain_blocks(scenario, result)
+    rates, errors = plain_blocks(scenario, result, step_db)
     assert [one.rate for one in result.users] == pytest.approx(rates, rel=1e-6)
     assert [one.block_error for one in result.users] == pytest.approx(errors)
     starts, traced = zip(*result.trace._rates, strict=True)
@@ -113,6 +123,75 @@ def test_a_cap_that_always_binds_loses_nothing_and_counts_a_last_part_of_a_slot(
     assert (result.status, result.users[0].block_error) == ("tracking", 0)
     assert result.sum_rate == pytest.approx(2)
     assert any("capped 100%" in note for note in result.notes)
+
+
+def at_snrs(tmp_path, snr_db, keys):
+    """One link, whose SNR is given for each slot."""
+    np.savez(file := tmp_path / "h.npz", gain_db=np.reshape(snr_db, (-1, 1, 1, 1)), serving=[0])
+    link = {key: value for key, value in ONE_LINK.items() if key != "channel.mean_gain"}
+    link |= {"channel": {"file": str(file), "axes": ["time", "station", "user", "subcarrier"]}}
+    link |= {"radio.bandwidth": 1, "radio.noise_density": 1, "protocol.warmup": 1}
+    return simulate(load({}, link | keys))
+
+
+def test_a_long_time_at_the_cap_does_not_sink_the_margin(tmp_path):
+    result = at_snrs(tmp_path, [30.0] * 1000 + [10.0] * 50, {"link_adaptation.max_efficiency": 7.4})
+    assert 50 * result.users[0].block_error == pytest.approx(5, abs=1)
+
+
+def warns_of_the_step(result):
+    return any("link_adaptation.step may cost" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("delay", "step_db", "warns"), [(1, 1, False), (4, 1, False), (20, 1, True), (20, 0.1, False)]
+)
+def test_on_a_still_link_the_margin_is_too_high_by_half_its_swing(tmp_path, delay, step_db, warns):
+    keys = {"measurement.delay": delay * 1e-3, "link_adaptation.step": f"{step_db} dB"}
+    result = at_snrs(tmp_path, [20.0] * 11_000, keys)
+    margins_db = np.linspace(0, delay * step_db, 100)
+    rate = 0.9 * np.log2(1 + 10 ** ((20 - margins_db) / 10)).mean()
+    assert result.sum_rate == pytest.approx(rate, rel=0.05 * step_db)
+    assert warns_of_the_step(result) == warns
+
+
+@pytest.mark.parametrize("doppler", [0, 10])
+@pytest.mark.parametrize("target", [0.03, 0.3])
+@pytest.mark.parametrize("noise", ["-50 dBm/Hz", "-100 dBm/Hz"])
+def test_the_step_draws_a_warning_where_a_smaller_one_gains_much(doppler, target, noise):
+    keys = ONE_LINK | {"channel.doppler": doppler, "link_adaptation.block_error": target}
+    keys |= {"radio.subcarriers": 4, "radio.noise_density": noise}
+    keys |= {"protocol.warmup": 2, "protocol.horizon": 4}
+    verdicts = set()
+    for delay in (0, 4e-3, 20e-3):
+        fine, *coarse = (
+            run(keys, {"measurement.delay": delay, "link_adaptation.step": step}, preset={})
+            for step in ("0.05 dB", "0.3 dB", "1 dB", "3 dB")
+        )
+        for result in coarse:
+            cost, warns = 1 - result.sum_rate / fine.sum_rate, warns_of_the_step(result)
+            assert cost > 0.05 if warns else cost < 0.15
+            verdicts.add(warns)
+    assert verdicts == {True, False}
+
+
+def test_a_step_too_small_to_settle_is_named():
+    keys = ONE_LINK | {"channel.doppler": 50, "link_adaptation.step": "0.001 dB"}
+    assert any("or raise link_adaptation.step" in note for note in run(keys, preset={}).notes)
+
+
+@pytest.mark.parametrize("step", [0.1, 1, 2, "1", "0 dB", "-1 dB", "11 dB", "1 dBm", "x dB", None])
+def test_a_step_needs_its_unit_and_a_sound_size(step):
+    with pytest.raises(InputError, match=r"link_adaptation\.step = .*: .*dB"):
+        load({"link_adaptation": {"step": step}})
+
+
+@pytest.mark.parametrize("step_db", [0.001, 0.1, 0.25, 1, 10])
+def test_a_step_is_stored_as_it_was_given(step_db):
+    scenario = load({"link_adaptation": {"step": f"{step_db:.4f}db"}})
+    assert scenario.link_adaptation.step_db == step_db
+    assert load(scenario.to_dict()) == scenario
+    assert (scenario == load({"link_adaptation": {}})) == (step_db == 1)
 
 
 def test_lost_bits_stay_in_the_queue_until_they_arrive():
