@@ -51,11 +51,18 @@ class AnnouncingNode(StationNode):
 
     def _carry_out(self, step: Step) -> None:
         """A later decision replaces those that would start no sooner."""
-        self._send(step)
+        now_ns, waiting = self._clock.now_ns, self._waiting
+        if step.send_ns > now_ns:
+            self._at(step.send_ns, lambda: self._send(step) if self._process.is_alive else None)
+        else:
+            self._send(step)
         if step.allocation is not None:
-            step.start_ns = max(step.start_ns, self._clock.now_ns)
-            self._waiting[:] = [one for one in self._waiting if one.start_ns < step.start_ns]
-            self._waiting.append(step)
+            step.start_ns = max(step.start_ns, now_ns)
+            while waiting and waiting[-1].start_ns >= step.start_ns:
+                replaced = waiting.pop()
+                # Orders that overtake an update which is being computed count in its place.
+                step.is_update |= replaced.is_update and replaced.send_ns > now_ns
+            waiting.append(step)
             self._at(step.start_ns, self._start)
 
     def _expect(self, news: Announcement) -> None:

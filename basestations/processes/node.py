@@ -68,7 +68,7 @@ class Node:
         return self.core.fingerprint(now), port, inbox, computing
 
     def _run(self) -> ProcessGenerator:
-        clock, core, compute_ns = self._clock, self.core, self.core.rules.compute_ns
+        clock, core, busy_ns = self._clock, self.core, self.core.busy_ns
         due = core.due_ns(clock.now_ns)
         while True:
             yield self._sleep(due)
@@ -86,9 +86,9 @@ class Node:
                     )
                 step = core.act(now, self.measure())
                 step.knew = dict(core.newest)
-                if compute_ns or clock.peek() == now:  # others of this instant measure first
+                if busy_ns or clock.peek() == now:  # others of this instant measure first
                     self._computing = now, step
-                    yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, compute_ns)
+                    yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, busy_ns)
                     self._computing = None
                 self._carry_out(step)
                 due = core.due_ns(clock.now_ns)
@@ -130,7 +130,7 @@ class Node:
         elif self._computing is None:
             self.core.receive(self._clock.now_ns, message)
         else:  # as if from the inbox, once it is free
-            self.core.receive(self._computing[0] + self.core.rules.compute_ns, message)
+            self.core.receive(self._computing[0] + self.core.busy_ns, message)
 
     def _ring(self, _: object = None) -> None:
         if self._bell is not None:

@@ -24,9 +24,15 @@ class Follower(Station):
         self._obeyed: Message | None = None
         self._asked = False
         self._report = NO_REPORT
+        self._send_ns = 0  # of its latest gains, under `protocol.announce`
         #: Announced orders cannot wait for its timer.
         self._obeys_at_once = self.rules.schedule != "periodic" or self.rules.announce_ns > 0
         self.heeds_messages |= self._obeys_at_once
+
+    @property
+    def busy_ns(self) -> int:
+        """Announced orders cannot wait while it computes, so `act` times its steps itself."""
+        return 0 if self.rules.announce_ns else super().busy_ns
 
     def take_over(self, old: Station, now_ns: int) -> None:
         """While it tracks, its last orders hold until new ones come."""
@@ -38,6 +44,18 @@ class Follower(Station):
         if self._has_orders() and self._obeys_at_once:
             return now_ns
         return super().due_ns(now_ns)
+
+    def act(self, now_ns: int, seen: Measurement | None) -> Step:
+        """Announced orders take no time to compute. Its reports and its own decisions do."""
+        has_orders, step = self._has_orders(), super().act(now_ns, seen)
+        if self.rules.announce_ns:
+            done_ns = now_ns + self.rules.compute_ns
+            if not has_orders:
+                step.start_ns = max(step.start_ns, done_ns)
+            if step.messages:
+                step.send_ns = self._send_ns = done_ns
+            self._not_before_ns = max(self._not_before_ns, self._send_ns)
+        return step
 
     def _has_orders(self) -> bool:
         return self.newest.get(CONTROLLER) is not self._obeyed

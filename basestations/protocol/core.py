@@ -28,6 +28,7 @@ class Step:
     age_ns: int | None = None  # of the oldest report that the decision used
     is_update: bool = True  # whether it counts towards a round
     start_ns: int = 0  # under `protocol.announce`, when the allocation goes on the air
+    send_ns: int = 0  # and when the messages leave, if not at once
     knew: dict[int, Message] = field(default_factory=dict)  # for the record: each peer's newest
 
 
@@ -52,6 +53,11 @@ class Core:
     def lag_hops(self) -> int:
         """By how many hops it lets others that are due at the same instant go first."""
         return 0
+
+    @property
+    def busy_ns(self) -> int:
+        """For how long it heeds nothing after each `act`, before the step is carried out."""
+        return self.rules.compute_ns
 
     def receive(self, now_ns: int, message: Message) -> None:
         self.newest[message.sender] = message

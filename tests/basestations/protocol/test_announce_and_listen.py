@@ -4,6 +4,7 @@ import pytest
 from basestations import Allocation, Report, Scheme, register_scheme
 from basestations.processes.simulation import Run
 from basestations.protocol.schemes import SCHEMES
+from basestations.protocol.settings import node_name
 from scenarios import InputError, load
 from scenarios.runs.parts.parts import Parts
 from tests.support import SMALL, cross_gain, run
@@ -45,6 +46,45 @@ def test_powers_go_on_the_air_when_and_as_they_were_announced(scheme, schedule):
 
 def traced(keys):
     return Run(Parts(load("two-macro", keys)).setup, trace=True).advance()
+
+
+ORDERED = SMALL | MOVING | SHORT | {"protocol.scheme": "optimal", "backhaul.latency": "3 ms"}
+
+
+@pytest.mark.parametrize("schedule", ["turns", "simultaneous", "periodic"])
+@pytest.mark.parametrize("compute_ms", [0, 0.25, 1.9, 3.3])
+@pytest.mark.parametrize("announce_ms", [2, 3, 3.1, 8], ids=["late", "just", "tight", "early"])
+def test_orders_start_when_announced_or_else_on_arrival(schedule, compute_ms, announce_ms):
+    keys = {"protocol.compute_time": compute_ms * 1e-3, "protocol.announce": announce_ms * 1e-3}
+    one = traced(ORDERED | keys | {"protocol.schedule": schedule})
+    on_air = {(f.time_ns, node_name(f.station)): f.power[f.station] for f in one.referee.frames}
+    due = {"BS1": [], "BS2": []}
+    for transit in one.network.trace:
+        packet, start_ns = transit.packet, transit.sent_ns + round(max(announce_ms, 3) * 1e6)
+        if packet.kind == "assignment" and start_ns < one.end_ns:
+            ordered = packet.payload.report.exact["power"]
+            assert on_air[start_ns, packet.target] == pytest.approx(ordered)
+            due[packet.target].append((start_ns, ordered))
+    assert min(map(len, due.values())) >= 2
+    for (time_ns, station), power in on_air.items():  # nor does anything else come between
+        if started := [ordered for start_ns, ordered in due[station] if start_ns <= time_ns]:
+            assert power == pytest.approx(started[-1])
+
+
+@pytest.mark.parametrize(("compute_ms", "period_ms"), [(1.9, 2), (3.3, 4)])
+def test_orders_neither_hasten_nor_displace_a_stations_own_updates(compute_ms, period_ms):
+    keys = {"protocol.compute_time": compute_ms * 1e-3, "protocol.announce": "3 ms"}
+    one = traced(ORDERED | keys | {"cells.*.offset": 0})
+    gains = [t for t in one.network.trace if (t.packet.kind, t.packet.source) == ("gains", "BS1")]
+    sent_ms = np.arange(4 + compute_ms, 60, period_ms)
+    assert [transit.sent_ns / 1e6 for transit in gains] == pytest.approx(sent_ms)
+    assert one.referee.rounds == pytest.approx(len(sent_ms), abs=1)
+
+
+def test_a_follower_that_crashes_as_it_computes_sends_nothing():
+    keys = {"protocol.compute_time": "1.5 ms", "protocol.announce": "3 ms", "cells.*.offset": 0}
+    one = traced(ORDERED | keys | {"events": [{"at": "21 ms", "node": "BS1", "down_for": "inf"}]})
+    assert max(t.sent_ns for t in one.network.trace if t.packet.source == "BS1") == 19_500_000
 
 
 def test_only_a_neighbour_that_is_told_in_time_is_not_surprised():
