@@ -15,13 +15,14 @@ import numpy as np
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
 from basestations.protocol.air_interface import Allocation, Measurement
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, close
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.pricing import add_prices
 from basestations.protocol.settings import Site
 
 MEMORY_NS = 20e6  # of the running means
 STEP_NS = 20e6  # the time in which a whole step is taken, if prices are fresh
+FULL_STEP = 0.5  # in a run with an end, if prices are fresh
 LEAST_POWER = 1e-3  # of P/N: a power of zero would never grow again
 TILT = 0.25  # of the opening, off the station's own share: even powers are a saddle point
 
@@ -53,7 +54,7 @@ class Gradient(Scheme):
             prices = np.empty((len(reports), len(power)))
             for row, report in enumerate(reports.values()):
                 prices[row] = report.values["price"]
-            power = _climb(power, self._worth, prices, self._step(), site.power)
+            power = self._next_power(power, prices)
             _choose(*own, power, user, self._worth, 1.0)
         return Allocation(user, power)
 
@@ -69,13 +70,23 @@ class Gradient(Scheme):
         opening: Floats = self.site.power * self._shape / self._shape.sum()
         return opening
 
+    def _next_power(self, power: Floats, prices: Floats) -> Floats:
+        """Only a full step tells steadiness, or old prices would pass for convergence."""
+        site = self.site
+        moved = _climb(power, self._worth, prices, self._step(), site.power)
+        # Twice the tolerance allows for the rounding of powers on the air.
+        if not site.rules.tracks and close(moved, power, 2 * site.rules.tolerance):
+            return _climb(power, self._worth, prices, FULL_STEP, site.power)
+        return moved
+
     def _step(self) -> float:
         """In a run with an end nothing fades, so only the updates count, and not their pace."""
         rules, now = self.site.rules, self.site.now
         if rules.tracks:
             return min(now.interval_ns / (STEP_NS + now.age_ns), 1.0)
-        updates_under_way = now.age_ns / now.interval_ns if rules.schedule == "periodic" else 0
-        return 1 / max(2, 1 + updates_under_way)
+        if rules.schedule != "periodic" or not now.interval_ns:  # as at a first update
+            return FULL_STEP
+        return min(FULL_STEP, 1 / (1 + now.age_ns / now.interval_ns))
 
 
 @kernel()
@@ -115,7 +126,8 @@ def _climb(power: Floats, worth: Floats, prices: Floats, step: float, budget: fl
     for _ in range(60):
         total = slope = 0.0
         for n in range(len(power)):
-            free = power[n] * (worth[n] / (price[n] + multiplier)) ** step
+            growth = (worth[n] / (price[n] + multiplier)) ** step  # infinite, if nothing is charged
+            free = power[n] * growth if power[n] > 0 else 0.0
             moved[n] = max(min(free, 2 * power[n]), power[n] / 2, least)
             total += moved[n]
             slope += step * free / (price[n] + multiplier) if moved[n] == free else 0.0

@@ -44,6 +44,20 @@ def test_keeps_the_budgets_and_stays_under_the_bound(scheme, case):
         assert result.cell_rates == pytest.approx(rates)
 
 
+@pytest.mark.parametrize("schedule", ["turns", "simultaneous", "periodic"])
+@pytest.mark.parametrize("lacks", ["users", "power"])
+def test_a_first_station_with_nothing_to_send_stays_silent(scheme, schedule, lacks, tmp_path):
+    gain = np.random.default_rng(1).exponential(size=(2, 4, 4))
+    gain[[0, 0, 1, 1] if lacks == "power" else 1, range(4)] += 30
+    np.savez(file := tmp_path / "h.npz", gain=gain)
+    keys = {"channel": {"file": str(file), "serving": "strongest"}, "cells": [{}, {}]}
+    keys |= {"cells.0.power": int(lacks != "power"), "cells.*.offset": 0, "protocol.horizon": 0.05}
+    if "protocol.limits" not in scheme:  # which are negotiated only in turns
+        keys |= {"protocol.schedule": schedule}
+    result = simulate(load({}, scheme | keys))
+    assert result.cell_rates[0] == 0 < result.cell_rates[1]
+
+
 def test_the_same_seed_gives_the_same_result_and_faults_only_delay_it(scheme):
     if scheme["protocol.scheme"] == "gradient":  # whose powers creep for thousands of rounds
         scheme = scheme | {"protocol.tolerance": 0.02}
