@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.reading.documents import check_plain
-from scenarios.reading.overrides import key_parts, override
+from scenarios.reading.overrides import key_parts, leaves, override
 from scenarios.runs.loading import scenario_of
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Origin, Scenario
@@ -31,7 +31,7 @@ def plan_again(folder: Path, out: Path, overrides: Mapping[str, Any]) -> Planned
         plan = plan.model_copy(update={"points": [_moved(point, file) for point in plan.points]})
 
     def with_keys(point: int, more: dict[str, Any]) -> Scenario:
-        return scenario_of(plan.points[point].scenario, more, Origin())
+        return scenario_of(plan.points[point].scenario, more, Origin(dict(leaves(more))))
 
     scenarios = [with_keys(point, {}) for point in range(len(plan.points))]
     keys = plan.model_dump(include={*_PLAN_KEYS, "axes"}, exclude={"axes": {"__all__": {"in_p"}}})

@@ -11,10 +11,10 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import LogFormatter
 
 from basestations.arrays import Floats
+from scenarios.reading.shared_options import option_in
 from scenarios.reports.lettering import lettered
 from scenarios.reports.wording import duration
 from scenarios.studies.plan import Sweep, Value
-from scenarios.reading.shared_options import option_in
 
 #: The keys that are times. These are stored in seconds, but a backhaul's are read in ms.
 SHORT_TIMES = (

@@ -62,7 +62,7 @@ class Base(Scheme, abc.ABC):
     words = {"a", "b", "c", "d"}
 
 class Mine(Base):
-    policy = partial(times, 1.0)
+    policy = staticmethod(partial(times, 1.0))
     weights = np.ones(4)
 
     @dataclass(frozen=True)
@@ -110,7 +110,7 @@ CHANGES = [
     lambda own: setattr(own, "GAIN", 0.5),
     lambda own: setattr(own.own_helper, "SCALE", 0.5),
     lambda own: setattr(importlib.import_module("own_late"), "LATE", 0.5),
-    lambda own: setattr(own.Mine, "policy", own.partial(own.times, 0.5)),
+    lambda own: setattr(own.Mine, "policy", staticmethod(own.partial(own.times, 0.5))),
     lambda own: own.Mine.weights.put(2, 0.5),
 ]
 

@@ -17,7 +17,7 @@ STUDY = {
     "radio": {"subcarriers": 4},
     "channel": {"doppler": 10},
     "protocol": {"schedule": "periodic", "horizon": 0.05},
-    "axes": {"latency": {"key": "backhaul.latency", "values": ["1 ms", "20 ms"]}},
+    "axes": {"latency": {"key": "backhaul.latency", "values": [0, "20 ms"]}},
     "variants": {
         "pricing": {"protocol.scheme": "pricing", "ignores": ["latency"]},
         "peak": {"protocol.scheme": "peak"},
