@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 
 from rich import progress
@@ -39,7 +39,7 @@ def show_progress(finished: int, total: int) -> Iterator[Callable[[int], None]]:
             say(f"{done:,.0f} of {total:,} runs, about {left:,.0f} s left")
 
     print(f"{total - finished:,} runs to do, {finished:,} already stored", file=sys.stderr)
-    with bar:
+    with nullcontext() if bar.disable else bar:  # older Rich ends even a disabled bar with a line
         yield advance
     if console.is_jupyter:
         say(f"All {total:,} runs are done.")
