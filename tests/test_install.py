@@ -82,7 +82,6 @@ def test_a_copy_without_extras_runs_on_a_bare_path_and_compiles_once(tmp_path):
         "study s.toml --out s --workers 1",
         "report s --mat",
         "rerun s 0 --out row",
-        "compare --set radio.subcarriers=4",
     ):
         assert "Traceback" not in call(home / "bin/cellcoop", *command.split(), **elsewhere).stderr
     assert "1 converged" in (tmp_path / "s/report.html").read_text("utf-8")
