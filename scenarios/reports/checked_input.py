@@ -115,7 +115,8 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "measurement", f"delay {duration(measurement.delay)}, {error}{predicted}"
     if (link := scenario.link_adaptation) is not None:
         most = f", at most {link.max_efficiency:g} bit/s/Hz" if link.max_efficiency else ""
-        yield "link adaptation", f"steered to lose {100 * link.block_error:g}% of the blocks{most}"
+        target = f"to lose {100 * link.block_error:g}% of the blocks"
+        yield "link adaptation", f"steered {target}{most}, in steps of {link.step}"
     for number, event in enumerate(scenario.events or []):
         yield f"events.{number}", event_text(event)
     if scenario.horizon is not None:

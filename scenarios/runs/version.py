@@ -1,3 +1,3 @@
 """The version that results carry. An editable install's own record of it can be out of date."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -1,5 +1,6 @@
 """What a study's stored runs say beyond their measures: how they ended, and what is amiss."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -63,11 +64,24 @@ class Census:
 
 def is_outdated(version: str, scenario: dict[str, Any]) -> bool:
     """Whether a later version corrected such a run. `scenario` leaves out the defaults."""
-    if version != "0.1.0":
-        return False
     protocol, channel = scenario.get("protocol", {}), scenario.get("channel", {})
     backhaul = scenario.get("backhaul", {})
     scheme, schedule = protocol.get("scheme", "average"), protocol.get("schedule", "turns")
+    if version in ("0.2.0", "0.3.0"):
+        changing = channel.keys() | scenario.keys()
+        tracks = not changing.isdisjoint(["doppler", "speed", "scheduling", "traffic"])
+        return bool(
+            "max_efficiency" in scenario.get("link_adaptation", {})
+            or (scheme == "optimal" and "announce" in protocol and "compute_time" in protocol)
+            or (scheme == "gradient" and schedule == "periodic" and not tracks)
+            or any(
+                event["at"] >= protocol.get("horizon", 1 if tracks else math.inf)
+                or (event["node"] == "controller" and scheme != "optimal")
+                for event in scenario.get("events", [])
+            )
+        )
+    if version != "0.1.0":
+        return False
     # Only the file itself would tell whether it moves, and it may be gone.
     is_table = channel.get("file", "").endswith((".csv", ".tsv"))
     has_time = is_table or "time" in channel.get("axes", [])

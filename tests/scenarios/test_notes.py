@@ -102,6 +102,7 @@ CASES = [
 ALWAYS_AT_WORK = {
     *(f"events.{key}" for key in ("at", "node", "down_for", "power", "weights")),
     *("protocol.announce", "link_adaptation.block_error", "link_adaptation.max_efficiency"),
+    "link_adaptation.step",
     *("format_version", "radio.subcarriers", "radio.bandwidth", "radio.noise_density"),
     *(f"cells.{key}" for key in ("users", "power", "weights", "kind", "position")),
     *("cells.user_positions", "geometry.cells", "channel.mean_gain", "channel.doppler"),

@@ -148,7 +148,7 @@ def _on_versions(summary: Summary) -> Iterator[str]:
         )
     if census.outdated:
         yield (
-            f"Warning: {counted(census.outdated, 'stored run')} of cellcoop 0.1.0 may hold "
+            f"Warning: {counted(census.outdated, 'stored run')} of an earlier version may hold "
             "results that have since been corrected, and the means include them; see "
             "docs/upgrading.md, and run the study in a new folder."
         )

@@ -69,7 +69,7 @@ def test_a_resumed_study_counts_the_old_runs_that_were_since_corrected(tmp_path,
             old = json.dumps(json.loads(row) | {"version": "0.1.0"})
             journal.execute("UPDATE runs SET row = ? WHERE rowid = ?", (old, key))
     run_study(study | {"draws": 3}, tmp_path, SMALL, workers=1)
-    assert "2 stored runs of cellcoop 0.1.0" in capsys.readouterr().err
+    assert "2 stored runs of an earlier version" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,29 @@ def test_each_kind_of_corrected_run_is_known(keys, outdated):
     (point,) = plan_study({"draws": 1}, keys).plan.points
     assert is_outdated("0.1.0", point.scenario) == outdated
     assert not is_outdated("0.2.0", point.scenario)
+
+
+@pytest.mark.parametrize(
+    ("keys", "outdated"),
+    [
+        ({"link_adaptation.max_efficiency": 7.4}, True),
+        ({"link_adaptation.block_error": 0.01}, False),
+        ({"protocol": {"scheme": "gradient", "schedule": "periodic"}}, True),
+        ({"protocol": {"scheme": "gradient", "schedule": "periodic"}, "scheduling": {}}, False),
+        ({"events": [{"at": 9, "node": "BS1", "down_for": 0}], "channel.doppler": 1}, True),
+        ({"events": [{"at": 9, "node": "BS1", "down_for": 0}]}, False),
+        ({"events": [{"at": 1, "node": "controller", "down_for": 0}]}, True),
+        (
+            {"protocol": {"scheme": "optimal", "announce": 0.02, "compute_time": 1e-3}}
+            | {"channel.doppler": 1},
+            True,
+        ),
+    ],
+)
+def test_each_kind_of_run_corrected_since_the_third_release_is_known(keys, outdated):
+    (point,) = plan_study({"draws": 1}, keys).plan.points
+    assert is_outdated("0.3.0", point.scenario) == outdated
+    assert not is_outdated("0.4.0", point.scenario)
 
 
 def test_a_study_of_the_default_scenario_is_not_called_empty(tmp_path):
