@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from basestations.protocol.schemes import SCHEMES
+from scenarios.api import study_steps
 from scenarios.studies.workers import LocalPool, open_pool
 
 # Seeded, and with no deadline because a first call may compile a kernel.
@@ -38,6 +39,6 @@ def share_workers():
             return nullcontext(shared)
         return open_pool(workers, scheduler)
 
-    with mock.patch("scenarios.api.study_steps.open_pool", opened):
+    with mock.patch.object(study_steps, "open_pool", opened):
         yield
     shared.close()

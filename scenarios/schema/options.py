@@ -67,7 +67,11 @@ def unit_fault(scheme: type[Scheme], key: str, typed: object) -> str | None:
 @lru_cache(maxsize=64)
 def _model(options: type) -> type[BaseModel]:
     """Fields go by aliases, since an option may be called `copy` or `json`."""
-    hints = get_type_hints(options, include_extras=True)
+    try:
+        hints = get_type_hints(options, include_extras=True)
+    except NameError as error:
+        mend = "import it at the top of the scheme's file, and load that with --plugin or import"
+        raise InputError(f"{KEY}: in the types of Options, {error}; {mend}") from None
     fields: dict[str, Any] = {
         f"option_{field.name}": (_as_typed(hints[field.name]), None)
         for field in dataclasses.fields(options)

@@ -111,3 +111,10 @@ def test_compare_hands_an_option_to_the_schemes_that_have_it():
     assert refused.returncode == 2 and "did you mean 'power_ratio'" in refused.stderr
     own = cellcoop("compare", "--all", *SETTINGS, *ratio, "--set", "protocol.scheme=soft-reuse")
     assert "own scheme alone, and not to rntp" in own.stderr
+
+
+def test_an_options_type_that_cannot_be_found_is_named():
+    options = dataclass(type("Options", (), {"__annotations__": {"lead": "Lost"}, "lead": 1.0}))
+    register_scheme("lost", type("Scheme", (Even,), {"Options": options}))
+    with pytest.raises(InputError, match="'Lost' is not defined; import it"):
+        load("two-macro", {"protocol.scheme": "lost", "protocol.options.lead": 2})
