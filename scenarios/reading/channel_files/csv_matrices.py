@@ -1,4 +1,4 @@
-"""Reads a CSV file that is just a matrix, as MATLAB's writematrix and NumPy's savetxt write it."""
+"""Reads a CSV file that is a matrix, as MATLAB, NumPy, pandas and spreadsheets save it."""
 
 import csv
 import re
@@ -11,6 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.reading.channel_files import csv_numbers
+from scenarios.reading.channel_files.csv_labels import (
+    MARK_LABELS,
+    NUMBERS,
+    STARTS_AS_NUMBER,
+    Fields,
+    check_for_labels,
+    is_name,
+    without_labels,
+)
 from scenarios.reading.channel_files.csv_rows import DELIMITERS, EXPECTED, Rows, has_header
 from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, check_text_size
 from scenarios.reading.text import read_text
@@ -21,12 +30,10 @@ from scenarios.schema.quantities import AS_TYPED
 NAME = "matrix"
 
 _COMMENT = re.compile(r"\s*(%|#(\s|#|$))")  # but not a spreadsheet's #N/A
-_STARTS_AS_NUMBER = re.compile(r"""[\s"'(+-]*([.,]?\d|nan\b|inf\b)""", re.I)
-_NUMBERS = re.compile(r"""(?=.*\d)(?:[\s\d"'(),.;|+\-eij]|nan|inf)++""", re.I)
+_ONE_NUMBER = re.compile(r"[(+-]*[.,]?\d++[.,]?\d*+(?:[eij+-][\d.,eij+-]*)?\)?|-?inf", re.I)
 _WITH_DECIMAL_COMMAS = re.compile(r"[+-]?\d+,\d+(?:e[+-]?\d+)?(?:,|$)", re.I)
 
 Lines = dict[int, str]  # by their numbers in the file
-Fields = dict[int, list[str]]
 
 
 def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stored]:
@@ -42,7 +49,10 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
         if line.strip(' \t,;|"') and not _COMMENT.match(line)
     }
     delimiter = _delimiter(lines, settings.decimal)
-    table = _rectangle(_below_titles(_split(lines, delimiter), log), log)
+    table = _split(lines, delimiter)
+    titles = _titles(table, log)
+    table = {number: fields for number, fields in table.items() if number not in titles}
+    table = _rectangle(*without_labels(titles, table, path.name, log), log)
     if gaps := [number + 1 for number in list(table)[:-1] if number + 1 not in table]:
         log.notes.append(
             f"Warning: line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
@@ -59,10 +69,9 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
 
 
 def _delimiter(lines: Lines, decimal: str | None) -> str:
-    numeric = {n: line for n, line in lines.items() if _NUMBERS.fullmatch(line.translate(AS_TYPED))}
+    numeric = {n: line for n, line in lines.items() if NUMBERS.fullmatch(line.translate(AS_TYPED))}
     if not numeric:
-        mend = "remove any labels from the rows" if lines else "if it was cut off, copy it again"
-        raise Refusal(f"it has neither a header nor a line of numbers alone; {mend}")
+        return _delimiter_after_labels(lines, decimal)
     number, line = next(iter(numeric.items()))
     line = re.sub(r'"[^"]*"', "0", line).strip(" ")
     for delimiter in ";\t|":
@@ -81,6 +90,26 @@ def _delimiter(lines: Lines, decimal: str | None) -> str:
     return " " if decimal == "," else ","
 
 
+def _delimiter_after_labels(lines: Lines, decimal: str | None) -> str:
+    """The one that makes most of the last lines a name and numbers."""
+    sample = {number: lines[number][:1000].rstrip("(+-") for number in list(lines)[-20:]}
+    counts = {
+        delimiter: sum(map(_is_labelled, _split(sample, delimiter).values()))
+        for delimiter in (";\t| ," if decimal == "," else ";\t|, ")
+    }
+    if not any(counts.values()):
+        raise Refusal(
+            "it has neither a header nor a row of numbers; keep text to the first column, or if "
+            "it was cut off, copy it again"
+        )
+    return max(counts, key=counts.__getitem__)
+
+
+def _is_labelled(fields: list[str]) -> bool:
+    texts = [text for field in fields if (text := field.translate(AS_TYPED).strip())]
+    return len(texts) > 1 and is_name(texts[0]) and all(map(_ONE_NUMBER.fullmatch, texts[1:]))
+
+
 def _split(lines: Lines, delimiter: str) -> Fields:
     table = {}
     for number, line in lines.items():
@@ -89,37 +118,44 @@ def _split(lines: Lines, delimiter: str) -> Fields:
             table[number] = next(csv.reader([plain], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise Refusal(f"line {number}: {error}; save the file again") from None
-    return table
+    return {number: fields for number, fields in table.items() if "".join(fields).strip()}
 
 
-def _below_titles(table: Fields, log: Log) -> Fields:
+def _titles(table: Fields, log: Log) -> Fields:
     """A line that may be a damaged row of gains is no title, so that no user is lost."""
-    width, rows = len(table[max(table)]), dict(table)
+    titles: Fields = {}
+    last = table[max(table)]
     for number, fields in table.items():
         texts = [field.translate(AS_TYPED) for field in fields if field.strip()]
-        are_numbers = [bool(_STARTS_AS_NUMBER.match(text)) for text in texts]
-        is_failed = all(text.startswith("#") for text in texts) and len(fields) == width
-        if is_failed or are_numbers[0] or (any(are_numbers) and len(fields) == width):
-            break
+        are_numbers = [bool(STARTS_AS_NUMBER.match(text)) for text in texts]
+        is_failed = all(text.startswith("#") for text in texts) and len(fields) == len(last)
+        if is_failed or are_numbers[0] or (any(are_numbers) and len(fields) == len(last)):
+            return titles
+        has_no_words = len(texts) > 1 and not any(map(is_name, texts[1:]))
+        if _is_labelled(last) and (has_no_words or _stem(fields) == _stem(last)):
+            return titles
         log.notes.append(f"Line {number} of the channel file was skipped as a title or a header.")
-        del rows[number]
-    if not rows:
-        raise Refusal("it has no rows of numbers; if it was cut off, copy it again")
-    return rows
+        titles[number] = fields
+    raise Refusal("it has no rows of numbers; if it was cut off, copy it again")
 
 
-def _rectangle(table: Fields, log: Log) -> Fields:
-    """Without the empty columns that a spreadsheet may leave on either side."""
+def _stem(fields: list[str]) -> str:
+    """What the labels ue1 and ue12 share."""
+    return re.sub(r"\d+", "0", next(filter(str.strip, fields)))
+
+
+def _rectangle(table: Fields, start: int, log: Log) -> Fields:
+    """From the place `start` on, and without the empty columns that a spreadsheet may leave."""
     filled = {
         number: [place for place, field in enumerate(fields) if field.strip()]
         for number, fields in table.items()
     }
-    first, start = min(table), min(places[0] for places in filled.values())
+    first = min(table)
     for number, places in filled.items():
         if empty := sorted(set(range(start, places[-1])) - set(places)):
+            mend = f", or if the matrix is labelled, {MARK_LABELS}" if number == first else ""
             raise Refusal(
-                f"line {number}: field {empty[0] + 1} is empty; give every link a number, and "
-                "remove any labels of rows and columns"
+                f"line {number}: field {empty[0] + 1} is empty; give every link a number{mend}"
             )
         if len(places) != len(filled[first]):
             raise Refusal(
@@ -145,23 +181,7 @@ def _values(
             f"Warning: {zeros:,} of the gains in {file} are 0; check that it has enough digits."
         )
     values = values.reshape(shape)
-    _check_for_labels("row", values, file, log)
-    _check_for_labels("column", values.T, file, log)
+    check_for_labels("row", values, file, log)
+    check_for_labels("column", values.T, file, log)
     are_integers = all(re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) for text in texts)
     return values.astype(int) if are_integers else values
-
-
-def _check_for_labels(side: str, values: Array, file: str, log: Log) -> None:
-    """Whole numbers that only rise are indices or frequencies, as in the header from pandas."""
-    first, rest = values[0], values[1:]
-    if not (rest.size and np.isfinite(first).all() and np.array_equal(first, first.real.round())):
-        return
-    steps = np.diff(first.real)
-    if (steps < 0).any() or not steps.any() or first[0].real < 0:
-        return
-    span = f"runs from {first[0].real:g} to {first[-1].real:g}"
-    has_fractions = not np.array_equal(rest, rest.real.round(), equal_nan=True)
-    if has_fractions and len(first) > 2:
-        raise Refusal(f"its first {side} {span}, so it holds labels and no gains; remove it")
-    if first[0].real <= 1:
-        log.notes.append(f"Warning: the first {side} of {file} {span}; if it is labels, remove it.")

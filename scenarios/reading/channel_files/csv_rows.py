@@ -204,7 +204,7 @@ def unit_under(units: Units, column: str, stated: Unit | None) -> Unit | None:
     if (allowed := _GAIN_UNITS.get(word)) is None:
         raise Refusal(
             f"{says}, which is no unit of a gain; give the received over the sent power, "
-            "as dB, dB loss, linear or amplitude"
+            "as dB, dB loss, linear or amplitude, or write dB and make it so with channel.scale"
         )
     if column == "gain_db" and "dB loss" not in allowed:
         raise Refusal(f"{says}, against its name; rename the column to gain, or mend the unit")

@@ -40,6 +40,8 @@ class Log:
     reading: dict[str, str] = field(default_factory=dict)
     phase: Array | None = None
     found_rays: bool = False
+    #: Of a matrix's rows and of its columns: the first file that had labels, and those.
+    labels: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
 
     def keep_phase(self, values: Array) -> None:
         """Of amplitudes in a recording's axes. It tells something only as the channel moves."""

@@ -90,6 +90,6 @@ def power_gains(
             value = f"{values.flat[first]:g}".replace("nan", "NaN")
             sign = ", which is negative" if gain.flat[first] < 0 else ""
             raise Refusal(f"{where(first)} is {value}{sign}; {mend}")
-    if unit == "dB" and values.min() >= 0:
+    if unit == "dB" and gain.min() >= 1:  # once scaled, as an SNR is
         log.notes.append(f"Warning: no gain is below 0 dB; for path losses, {_LOSS}.")
     return gain

@@ -82,11 +82,9 @@ def test_as_people_save_it(saved, text, noted, encoding):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("0,1,2\n" + TEXT, ["first row runs from 0 to 2", "labels"]),
+        ("1,2,3\n" + TEXT, ["first row runs from 1 to 3", "labels"]),
         ("2.40e9,2.41e9,2.42e9\n" + TEXT, ["first row", "labels"]),
         ("1,0.5\n2,0.25\n3,0.75\n", ["first column runs from 1 to 3", "labels"]),
-        (",0,1\n0,0.5,0.25\n1,1.5,2.5\n", ["line 1", "field 1 is empty", "labels"]),
-        ("ue1,0.5\nue2,0.25\n", ["labels"]),
         ("#N/A,#N/A,#N/A\n" + TEXT, ["line 1", "#N/A"]),
         ("n/a,0.5,0.5\n" + TEXT, ["line 1", "n/a"]),
         (TEXT + "0.5,0.5\n", ["line 3 has 2 fields", "line 1 has 3"]),
