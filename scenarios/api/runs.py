@@ -17,6 +17,7 @@ from scenarios.runs.folder import (
     RESULT_FILE,
     files_of_a_traced_run,
     prepare_folder,
+    remove_traced_files,
 )
 from scenarios.runs.notes import notes_on
 from scenarios.runs.optima import SharedOptima
@@ -90,21 +91,33 @@ class Result(Record):
         return ax
 
     def save(self, folder: str | Path) -> None:
-        """Write `result.json` and, with a trace, also the trace, a figure and a replay page."""
+        """Write `result.json` and, with a trace, also the trace, a figure and a replay page.
+
+        Those of another run are removed from the folder.
+        """
         folder, has_events = Path(folder), bool(self.recoveries)
         names = [RESULT_FILE] if self._trace is None else files_of_a_traced_run(has_events)
+        text = json.dumps(self.to_dict())
         prepare_folder(folder, names)
-        (folder / RESULT_FILE).write_text(json.dumps(self.to_dict()) + "\n", encoding="utf-8")
+        if self._trace is not None or text != _saved_text(folder):
+            remove_traced_files(folder)
+        (folder / RESULT_FILE).write_text(text + "\n", encoding="utf-8")
         if self._trace is not None:
             from scenarios.reports.run.figure import draw_run  # Matplotlib is slow to load
             from scenarios.reports.run.replay import replay_page
 
-            for name in (FIGURE_FILE, REPLAY_FILE):  # old ones must not outlast their result
-                (folder / name).write_bytes(b"")
             save_trace(self._trace, folder, has_events)
             figure = draw_run(self, self._trace)
             figure.savefig(folder / FIGURE_FILE, dpi=150, metadata=FIGURE_METADATA)
             (folder / REPLAY_FILE).write_text(replay_page(self, self._trace), encoding="utf-8")
+
+
+def _saved_text(folder: Path) -> str | None:
+    """The folder's result as it would be saved today, with the keys that were added since."""
+    try:
+        return json.dumps(load_result(folder).to_dict())
+    except InputError:
+        return None
 
 
 class Comparison(dict[str, Result]):

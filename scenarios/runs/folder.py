@@ -14,6 +14,8 @@ from scenarios.writing.ownership import (
 
 RESULT_FILE, FIGURE_FILE, REPLAY_FILE = "result.json", "run.png", "run.html"
 MESSAGES_FILE, UPDATES_FILE, EVENTS_FILE = "trace.jsonl", "updates.jsonl", "events.jsonl"
+# In a PNG's header: 1350 or 2100 by 1275 pixels, as version 0.1.0 drew a run.
+_SIZES_OF_UNMARKED_FIGURES = rb".{16}\0\0(\x05\x46|\x08\x34)\0\0\x04\xfb"
 
 
 def _opens_with(entry: bytes, path: Path) -> bool:
@@ -44,9 +46,21 @@ def files_of_a_traced_run(has_events: bool) -> list[str]:
     return [name for name in RUN_FILES if has_events or name != EVENTS_FILE]
 
 
-def remove_if_ours(path: Path) -> None:
-    if RUN_FILES[path.name](path):
+def remove_traced_files(folder: Path) -> None:
+    """All that an earlier run left beside its result."""
+    has_result = RUN_FILES[RESULT_FILE](folder / RESULT_FILE)
+    paths = [folder / name for name in RUN_FILES if name != RESULT_FILE]
+    # All are judged first, since an unmarked figure is known by the files beside it.
+    for path in [path for path in paths if _is_left_over(path, has_result)]:
         path.unlink()
+
+
+def _is_left_over(path: Path, has_result: bool) -> bool:
+    if path.is_file() and not path.stat().st_size:  # the trace of a run without messages
+        return has_result
+    if path.name == FIGURE_FILE and not is_marked_figure(path):
+        return _is_our_figure(path) and starts_like(path, _SIZES_OF_UNMARKED_FIGURES)
+    return RUN_FILES[path.name](path)
 
 
 def prepare_folder(folder: Path, names: Iterable[str]) -> None:

@@ -13,7 +13,7 @@ from basestations.processes.simulation import Run
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.messages import Message, Report
 from basestations.protocol.settings import node_name
-from scenarios.runs.folder import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE, remove_if_ours
+from scenarios.runs.folder import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE
 
 FORMAT_VERSION = 1
 GIVEN_UP = "given up"
@@ -105,8 +105,6 @@ def outages_in(trace: Trace, end_s: float) -> list[tuple[str, float, float]]:
 def save_trace(trace: Trace, folder: Path, has_events: bool) -> None:
     if has_events:
         _write_lines(folder / EVENTS_FILE, map(vars, trace.events))
-    else:
-        remove_if_ours(folder / EVENTS_FILE)  # an old one must not outlast its result
     _write_lines(folder / MESSAGES_FILE, map(vars, trace.messages), "report")
     _write_lines(folder / UPDATES_FILE, map(vars, trace.updates), "allocation")
 
