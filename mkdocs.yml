@@ -16,10 +16,6 @@ markdown_extensions:
   - docs.equations:Equations
   - pymdownx.highlight
   - pymdownx.superfences
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 nav:
   - Overview: index.md
   - tutorial.md

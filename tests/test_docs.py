@@ -7,19 +7,24 @@ comment such as `# mine.toml`, it is saved under that name for the examples that
 
 import doctest
 import importlib
+import os
 import pkgutil
 import re
 import runpy
 import shlex
 import sys
 import tomllib
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import pytest
+from markdown import markdown
 
 from scenarios import load
 from tests.support import ROOT, cellcoop
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 TABLES = sorted((ROOT / "docs/tables").glob("*.py"))
 
 
@@ -45,7 +50,7 @@ def check_toml(block, folder):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
     monkeypatch.chdir(tmp_path)
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
@@ -55,13 +60,36 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             check_console(block, tmp_path)
         elif language == "toml":
             check_toml(block, tmp_path)
-    links = r'(?:\]\(|src=")(?!http)([^)"#]*)#?([^)"]*)'
-    for target, anchor in re.findall(links, re.sub(r"`[^`]*`", "", text)):
-        path = page.parent / target if target else page
+
+
+def links_in(page):
+    """As Markdown reads them, so also those by reference or in HTML, and none in code."""
+    html = markdown(page.read_text(encoding="utf-8"), extensions=["fenced_code", "tables"])
+    links = map(urlsplit, re.findall(r"""<\w+ [^>]*?\b(?:href|src)=["']([^"']*)""", html))
+    return [(unquote(link.path), link.fragment) for link in links if not link.scheme]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for target, anchor in links_in(page):
+        path = Path(os.path.normpath(page.parent / target)) if target else page
         assert path.exists(), target
+        if page.is_relative_to(DOCS):
+            assert is_on_the_site(path), f"{target} is no page or file of the manual's site"
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def is_on_the_site(path):
+    is_excluded = path.suffix == ".py" or path.is_relative_to(DOCS / "tables")
+    return path.is_file() and path.is_relative_to(DOCS) and not is_excluded
+
+
+def test_the_navigation_lists_each_page_once():
+    settings = (ROOT / "mkdocs.yml").read_text(encoding="utf-8")
+    listed = re.findall(r"^ +- (?:.*: )?(\S+\.md)$", settings.partition("\nnav:")[2], re.MULTILINE)
+    assert sorted(DOCS / name for name in listed) == sorted(DOCS.rglob("*.md"))
 
 
 def test_the_generated_pages_are_current():
