@@ -10,7 +10,9 @@ from scipy import special
 
 from basestations import solve_central
 from scenarios import load, simulate
+from scenarios.runs.optima import SharedOptima
 from scenarios.runs.parts.parts import Parts
+from scenarios.runs.simulation import record_of
 from tests.support import SMALL, cross_gain, run, true_rates
 
 MOVING = SMALL | {
@@ -105,26 +107,43 @@ def test_a_speed_and_a_carrier_give_the_doppler_shift():
 
 @pytest.mark.parametrize("schedule", ["turns", "periodic"])
 def test_memory_does_not_grow_with_the_horizon(schedule):
-    def peak_bytes(horizon):
+    """Python's own caches fill by some 100 kB in a run's first seconds, so they are left out.
+
+    A collection empties its free lists. Its cache of attributes keeps names, which are small
+    blocks; whatever a run hoards still shows in the list or dict that holds it.
+    """
+
+    def bytes_near_the_end(horizon):
         keys = {"protocol.horizon": horizon, "protocol.schedule": schedule}
         scenario = load("two-macro", MOVING | keys | {"backhaul.latency": 0, "backhaul.loss": 0.1})
-        tracemalloc.start()
-        simulate(scenario)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
+        held = []
 
-    peak_bytes(0.01)
-    assert peak_bytes(1.5) < 1.2 * peak_bytes(0.15)
+        def measure(_, share_done):
+            if share_done > 0.95 and not held:
+                gc.collect()
+                held.extend(block.size for block in tracemalloc.take_snapshot().traces)
+
+        tracemalloc.start()
+        try:
+            record_of(Parts(scenario), SharedOptima(capacity=2), [], on_progress=measure)
+        finally:
+            tracemalloc.stop()
+        assert held
+        return sum(size for size in held if size > 80)
+
+    run(MOVING, {"protocol.schedule": schedule, "backhaul.loss": 0.1})  # loads the kernels
+    short, long = bytes_near_the_end(0.15), bytes_near_the_end(1.65)
+    assert long - short < 4 * 1500  # half a pointer for each further slot
 
 
 def test_a_finished_run_frees_its_fading_without_waiting_for_the_collector():
     keys = {"channel.doppler": 10, "protocol.horizon": 0.002, "cells.*.users": 200}
-    run(keys)
+    scenario = load("two-macro", keys)  # whose buffer for reading would be the peak
+    simulate(scenario)
     gc.disable()
     tracemalloc.start()
     try:
-        run(keys)
+        simulate(scenario)
         left, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

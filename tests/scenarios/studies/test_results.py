@@ -208,7 +208,9 @@ def test_a_bad_study_is_refused_before_any_work(tmp_path, overrides, words):
     assert not (tmp_path / "out").exists()
 
 
-def test_summing_up_takes_no_more_memory_at_ten_times_the_draws(tmp_path):
+def test_summing_up_keeps_only_the_users_rates_of_each_draw(tmp_path, monkeypatch):
+    # The bootstrap's table has a fixed size of megabytes, which would hide growth.
+    monkeypatch.setattr("scenarios.studies.intervals.RESAMPLES", 10)
     row = row_of(run(SMALL))
 
     def peak_bytes(draws):
@@ -216,12 +218,14 @@ def test_summing_up_takes_no_more_memory_at_ten_times_the_draws(tmp_path):
         with open_folder(tmp_path, plan) as journal:
             journal.add(((draw, 0), row) for draw in range(draws))
             tracemalloc.start()
-            assert summarise(journal).census.runs.tolist() == [draws]
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-        return peak
+            try:
+                assert summarise(journal).census.runs.tolist() == [draws]
+                return tracemalloc.get_traced_memory()[1]
+            finally:
+                tracemalloc.stop()
 
-    assert peak_bytes(3000) < 1.5 * peak_bytes(300)
+    _, few, many = map(peak_bytes, (30, 500, 1500))  # the first pays for what is loaded once
+    assert (many - few) / 1000 < 64 * 6  # bytes a draw, for six users' rates and their sorting
 
 
 def test_a_runs_warning_reaches_the_report_and_a_dropped_figure_goes(tmp_path):
