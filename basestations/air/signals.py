@@ -1,13 +1,16 @@
 """What is on the air, and the rates that the true channel gives it. Users go cell after cell."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from basestations.arrays import Flags, Floats, Ints
+from basestations.arrays import Flags, Floats, Ints, read_only
 from basestations.compiled import routine
 from basestations.radio.rates import IDLE
+
+NS, HOPS = 0, 1
 
 
 class Span(NamedTuple):
@@ -18,10 +21,11 @@ class Span(NamedTuple):
     ends: bool
     length: float  # in ns
     scored: float  # its length, but 0 in the warm-up
+    unit: int  # of both: NS, or HOPS while no time passes
 
 
 class Signals(NamedTuple):
-    """The state that every stage sees."""
+    """The truth. Stations set `power` and `served`, and so may stages as they choose."""
 
     gains: Floats  # [slot, station, user, subcarrier]: the true ones, for a block of slots
     rates: Floats  # [slot, user]: unweighted, in the latest span of each slot
@@ -30,10 +34,36 @@ class Signals(NamedTuple):
     power: Floats  # [cell, subcarrier]
     served: Ints  # [cell, subcarrier]: a user, or IDLE
     stale: Flags  # [cell]: whether its powers, users or gains have changed since the last span
+    settled: Floats  # how long a time the latest span made final, and how much of that is scored
     # What follows from those, kept so that one station's move costs little:
     sent: Floats  # `power` as of the last span
     into: Floats  # [cell, station, subcarrier]: the gains into the served users
     disturbance: Floats  # [cell, subcarrier]: the noise and interference that they hear
+
+
+class Knowledge(NamedTuple):
+    """What the stations know in a slot, under the stages that write it."""
+
+    # `csi`:
+    gains: Floats  # [slot, station, user, subcarrier], as measured
+    # `csi`, then `announcements`. Without those, one view serves all cells.
+    power: Floats  # [cell, station, subcarrier]: what the scheduler counts on
+    earlier_power: Floats  # the same for link adaptation, which never knows the present slot's
+    # `traffic`:
+    files: Floats  # [user]: how many it waits for; with full buffers, always 1
+    # `csi`, then `link_adaptation`, of the slot whose feedback has just come:
+    fed_back_rate: Floats  # [user]
+    fed_back_files: Floats
+
+
+@dataclass
+class Totals:
+    """Scores summed over some length of time, or of hops."""
+
+    unit: int
+    rates: Floats  # [user]
+    length: int = 0
+    reweighed: Floats | float = 0.0  # what `rates` gained by the weights of their own time
 
 
 def silent_air(cells: int, subcarriers: int, noise: float, most_sinr: float) -> Signals:
@@ -46,17 +76,17 @@ def silent_air(cells: int, subcarriers: int, noise: float, most_sinr: float) -> 
         power=np.zeros(shape),
         served=np.full(shape, IDLE),
         stale=np.ones(cells, bool),
+        settled=np.zeros(2),
         sent=np.zeros(shape),
         into=np.zeros((cells, *shape)),
         disturbance=np.zeros(shape),
     )
 
 
-def capped_share(air: Signals) -> float:
-    """Of the subcarriers in use in the last span, those that could have carried more."""
-    cells = np.arange(len(air.sent))
-    sinr = (air.sent * air.into[cells, cells])[air.sent > 0] / air.disturbance[air.sent > 0]
-    return float((sinr > air.most_sinr).mean()) if sinr.size else 0.0
+def no_knowledge(air: Signals, users: int, views: int) -> Knowledge:
+    power, earlier_power = np.zeros((2, views, *air.power.shape))
+    gains = read_only(np.zeros((1, len(air.power), users, air.power.shape[1])))
+    return Knowledge(gains, power, earlier_power, np.ones(users), np.zeros(users), np.zeros(users))
 
 
 def received(gain: Floats, served: Ints, power: Floats) -> Floats:
@@ -84,6 +114,15 @@ def score(air: Signals, span: Span) -> None:
             gather(gain, served[cell], into[cell])
             add_up(cell, into[cell], sent, air.noise, disturbance[cell])
     set_rates(air, into, disturbance, air.rates[span.slot])
+    air.settled[0], air.settled[1] = span.length, span.scored
+
+
+@routine
+def copy(source: Floats, target: Floats) -> None:
+    """Of two matrices. A loop compiles far sooner than an assignment to a slice."""
+    for row in range(len(source)):
+        for n in range(source.shape[1]):
+            target[row, n] = source[row, n]
 
 
 @routine

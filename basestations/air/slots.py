@@ -1,62 +1,76 @@
-"""The loop over the stages of a slot. A stage is a named tuple of its arrays, and its routines."""
+"""Which stages a run has, and the loop that takes each slot through them."""
 
+from collections import namedtuple
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from basestations.air.announcements import Announced, age, announced_of
-from basestations.air.blocks import (
-    Adaptation,
-    Blocks,
-    blocks_of,
-    choose_rates,
-    forget_margins,
-    judge,
-    learn,
-)
 from basestations.air.estimates import Sensing
-from basestations.air.leakage import Limits, watch
-from basestations.air.measuring import Echoes, echo, echoes_of, heard_power
-from basestations.air.queues import FileLog, Queues, Traffic, admit, drain, queues_of
-from basestations.air.scheduler import (
-    Scheduler,
-    choose_users,
-    forget_averages,
-    remember,
-    scheduler_of,
-)
-from basestations.air.signals import Signals, Span, score
-from basestations.arrays import Floats, Ints, read_only
+from basestations.air.signals import HOPS, NS, Knowledge, Signals, Span, score
+from basestations.air.stages import announcements, csi, leakage, link_adaptation, scheduler, traffic
+from basestations.air.stages.announcements import Announcements
+from basestations.air.stages.csi import Csi
+from basestations.air.stages.leakage import LeakageMeter
+from basestations.air.stages.link_adaptation import AdaptationSettings, LinkAdaptation
+from basestations.air.stages.scheduler import Scheduler
+from basestations.air.stages.traffic import Traffic, TrafficSettings
+from basestations.arrays import Floats
 from basestations.compiled import kernel
+from basestations.protocol.settings import Site
+from basestations.radio.channel import Channel
 
 
-class SlotWork(NamedTuple):
-    """What else happens in a slot. Each part is None where a run has none."""
+class StageSettings(NamedTuple):
+    """Each is None where a run has no such stage."""
 
     window_ns: int | None = None  # of the scheduler: 0 for the greatest rate, else for fairness
-    traffic: Traffic | None = None
+    traffic: TrafficSettings | None = None
     sensing: Sensing | None = None
-    adaptation: Adaptation | None = None
+    adaptation: AdaptationSettings | None = None
     announces: bool = False
     groups: Mapping[int, Sequence[int]] | None = None  # whom each does not take for noise
 
 
 class Stages(NamedTuple):
-    """Each is None where a run lacks it, and its routines then compile to nothing."""
-
-    queues: Queues | None
-    echoes: Echoes | None
-    announced: Announced | None
+    traffic: Traffic | None
+    csi: Csi
+    announcements: Announcements | None
     scheduler: Scheduler | None
-    blocks: Blocks | None
-    limits: Limits | None
+    link_adaptation: LinkAdaptation | None
+    leakage: LeakageMeter
+
+
+#: The `state` of each.
+States = namedtuple("States", Stages._fields)  # type: ignore[misc]
+
+
+def stages_of(
+    settings: StageSettings,
+    channel: Channel,
+    sites: Sequence[Site],
+    protects: str | None,
+    warmup_ns: int,
+    weights: Floats,
+    air: Signals,
+) -> Stages:
+    window_ns, files, adaptation = settings.window_ns, settings.traffic, settings.adaptation
+    schedules, adapts = window_ns is not None, adaptation is not None
+    measured = Csi(settings.sensing, channel, air, schedules, adapts)
+    trusts = settings.announces and (measured.delay or adapts)  # else nobody is ever surprised
+    return Stages(
+        files and Traffic(files, channel, air, schedules, warmup_ns),
+        measured,
+        Announcements(air, may_be_idle=files is not None) if trusts else None,
+        None if window_ns is None else Scheduler(window_ns, channel.first_users, weights),
+        adaptation and LinkAdaptation(adaptation, measured.delay, len(weights), air),
+        LeakageMeter(sites, protects),
+    )
 
 
 @kernel()
 def run_slots(
     air: Signals,
-    stages: Stages,
+    known: Knowledge,
+    states: Any,
     rate_sums: Floats,
     slot_ns: float,
     start_ns: float,
@@ -65,76 +79,36 @@ def run_slots(
     is_scored: bool,
 ) -> None:
     """Take the network through some time, counted from the start of the block, or some hops."""
-    slot, echoes, announced = int(start_ns // slot_ns), stages.echoes, stages.announced
+    slot, unit = int(start_ns // slot_ns), HOPS if hops else NS
     while True:
         stop_ns = min(end_ns, (slot + 1) * slot_ns)
         length = stop_ns - start_ns + hops
         begins, ends = start_ns == slot * slot_ns, stop_ns == (slot + 1) * slot_ns
-        span = Span(slot, begins, ends, length, length if is_scored else 0.0)
+        span = Span(slot, begins, ends, length, length if is_scored else 0.0, unit)
 
-        admit(stages.queues, air, span)
-        heard, heard_before = heard_power(echoes, air, False), heard_power(echoes, air, True)
-        choose_users(stages.scheduler, air, span, heard, announced)
-        choose_rates(stages.blocks, air, span, heard_before, announced)
+        traffic.choose(states.traffic, air, known, span)
+        csi.choose(states.csi, air, known, span)
+        announcements.choose(states.announcements, air, known, span)
+        scheduler.choose(states.scheduler, air, known, span)
+        link_adaptation.choose(states.link_adaptation, air, known, span)
+
         score(air, span)
-        echo(echoes, air, span)
-        age(announced, span)
-        watch(stages.limits, air, span)
+        csi.observe(states.csi, air, known, span)
+        announcements.observe(states.announcements, air, known, span)
+        leakage.observe(states.leakage, air, known, span)
+        link_adaptation.observe(states.link_adaptation, air, known, span)
 
-        judged = judge(stages.blocks, air, span)
-        if judged.length:
-            drain(stages.queues, air, judged)
-            remember(stages.scheduler, learn(stages.blocks, air, judged), judged)
+        if air.settled[0]:
+            span = Span(slot, begins, ends, air.settled[0], air.settled[1], unit)
+            traffic.learn(states.traffic, air, known, span)
+            csi.learn(states.csi, air, known, span)
+            link_adaptation.learn(states.link_adaptation, air, known, span)
+            scheduler.learn(states.scheduler, air, known, span)
             for k in range(len(rate_sums)):
-                rate_sums[k] += air.rates[slot, k] * judged.scored
+                rate_sums[k] += air.rates[slot, k] * span.scored
 
         for cell in range(len(air.stale)):
             air.stale[cell] = ends
         start_ns, slot = stop_ns, slot + 1
         if start_ns >= end_ns:
             return
-
-
-def stages_of(
-    work: SlotWork, air: Signals, first: Ints, weights: Floats, limits: Limits | None
-) -> Stages:
-    """`first` holds each cell's first user, and then the number of users."""
-    queues = echoes = announced = scheduler = blocks = None
-    files = known_files = np.ones(len(weights))
-    delay = 0 if work.sensing is None else work.sensing.delay
-    if work.traffic is not None:
-        queues = queues_of(work.traffic, work.window_ns is not None, first, air)
-        files = known_files = queues.files
-    if work.adaptation is not None:
-        blocks = blocks_of(work.adaptation, delay, files, air)
-        known_files = blocks.known_files
-    if work.window_ns is not None:
-        scheduler = scheduler_of(work.window_ns, first, files, known_files, weights)
-    if delay or blocks is not None:
-        echoes = echoes_of(delay, air)
-        announced = announced_of(queues is not None, air) if work.announces else None
-    return Stages(queues, echoes, announced, scheduler, blocks, limits)
-
-
-def last_known(stages: Stages) -> Floats | None:
-    """The gains of the block's last slot, by which rates are chosen in the next one's first."""
-    return None if stages.blocks is None else read_only(stages.blocks.guess.known[-1].copy())
-
-
-def for_block(stages: Stages, known: Floats, before: Floats | None, log: FileLog | None) -> Stages:
-    """With the `known` gains and the files of a new block of slots."""
-    if stages.scheduler is not None:
-        stages = stages._replace(scheduler=stages.scheduler._replace(known=known))
-    if stages.blocks is not None and before is not None:
-        guess = stages.blocks.guess._replace(known=known, before=before)
-        stages = stages._replace(blocks=stages.blocks._replace(guess=guess))
-    if stages.queues is not None and log is not None:
-        stages = stages._replace(queues=log.next_block(stages.queues, len(known)))
-    return stages
-
-
-def forget(stages: Stages, cell: int, users: slice) -> None:
-    forget_averages(stages.scheduler, users)
-    forget_margins(stages.blocks, users)
-    if stages.announced is not None:
-        stages.announced.slots_left[cell] = 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from backhaul.link import LinkSpec
 from backhaul.topology import Topology
-from basestations.air.slots import SlotWork
+from basestations.air.slots import StageSettings
 from basestations.allocation.central import CentralTracker
 from basestations.allocation.central.fairness import Moment, geometric_mean_bound
 from basestations.arrays import Floats
@@ -45,7 +45,7 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
         members=None,
         events=(),
         vigil=None,
-        slot_work=SlotWork(),
+        stage_settings=StageSettings(),
     )
     outcome = Run(twin, solve).advance()
     assert outcome.crew.controller and outcome.crew.controller.solution
@@ -96,7 +96,7 @@ def _scored_spans(setup: Setup) -> Iterator[tuple[float, Floats, int]]:
 
 def _scored_by(setup: Setup, time_ns: int) -> float:
     """The time scored so far. A block in which the warm-up ends counts evenly over all its slot."""
-    if setup.slot_work.adaptation is not None and (slot_ns := setup.channel.slot_ns):
+    if setup.stage_settings.adaptation is not None and (slot_ns := setup.channel.slot_ns):
         start = setup.warmup_ns // slot_ns * slot_ns
         stop = min(start + slot_ns, setup.horizon_ns)
         if start < time_ns < stop:

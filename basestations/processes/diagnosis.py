@@ -32,7 +32,7 @@ class Progress:
         self._on_air = [_content(Allocation(*row)) for row in zip(*air.allocation(), strict=True)]
         self._times_ns, self._rates = array("d"), array("d")
         self._states: deque[Floats] = deque(
-            maxlen=min(max(MOST_NUMBERS // air.signals.power.size, 8), MOST_STATES)
+            maxlen=min(max(MOST_NUMBERS // air.power.size, 8), MOST_STATES)
         )
         self._round_starts = array("q")  # places in `_rates`
 
@@ -56,7 +56,7 @@ class Progress:
 
     def after_round(self) -> None:
         self._round_starts.append(len(self._rates))
-        power = self._air.signals.power
+        power = self._air.power
         if not self._states or self._states[-1].tobytes() != power.tobytes():
             self._states.append(power.copy())
 

@@ -98,7 +98,7 @@ class Events:
         if index in self.hosts:
             self.hosts.pop(index).crash()
         if index != CONTROLLER:
-            crew.stations[index].allocation = silence(crew.air.signals.power.shape[1])
+            crew.stations[index].allocation = silence(crew.air.power.shape[1])
             self._show(index)
 
     def _boot(self, index: int) -> None:

@@ -158,10 +158,7 @@ class StationNode(Node):
         air, core, site = self._air, self.core, self.core.scheme.site
         seen = air.measure(core.index, None, self._told)
         site.now.renew(air.now_ns, air.heard_power(), seen.gain_from, self._neighbours)
-        if (demand := air.demand(core.index)) is not None:
-            site.weights[:], site.now.has_data = demand  # in place: a scheme may keep the array
-        if (queues := air.stages.queues) is not None:
-            site.now.queued_bits = queues.bits[air.cells[core.index]].copy()
+        air.tell_demand(site)
         if core.lead_ns is not None:
             core.foreseen = air.measure(core.index, core.lead_ns, self._told)
         return seen

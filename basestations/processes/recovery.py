@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from basestations.air.air import Air
+from basestations.air.stages.leakage import LeakageMeter
 from basestations.arrays import Floats
 from basestations.processes.setup import Setup
 
@@ -68,8 +69,10 @@ class Recoveries:
         return int(event.back_ns) if event.back_ns in self._times_ns else event.at_ns
 
     def _reading(self) -> Reading:
-        tally = self._air.over_time
-        return Reading(float(self._air.weighted(tally).sum()), tally.limits.broken.copy())
+        air, excess = self._air, self._air.result(LeakageMeter)
+        assert excess is not None
+        broken = excess.broken if air.over_time.length else 0 * excess.broken  # not those of hops
+        return Reading(float(air.weighted(air.over_time).sum()), broken)
 
     def _close(self, number: int) -> None:
         broken = self._reading().broken - self._open.pop(number).broken

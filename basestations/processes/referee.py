@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from basestations.air.air import Air
-from basestations.air.leakage import Leak
+from basestations.air.stages.leakage import Leak
 from basestations.arrays import Floats
 from basestations.processes.crew import NodeCrew
 from basestations.processes.cycles import Cycle, CycleFinder
@@ -109,9 +109,9 @@ class Referee:
         self.ages = Ages()
         self.updates: list[Update] | None = None if network.trace is None else []
         self.frames: list[Frame] = []
-        self._most_frames = min(FRAMES_KEPT, FRAME_NUMBERS // air.signals.power.size + 1)
+        self._most_frames = min(FRAMES_KEPT, FRAME_NUMBERS // air.power.size + 1)
         self._air, self._network, self._warmup_ns = air, network, warmup_ns
-        self._update_counts = [0.0] * len(air.signals.power)
+        self._update_counts = [0.0] * len(air.power)
 
     def review(self) -> None:
         """After an event, or a change of some roster. Rounds go on without those that are down."""
@@ -125,7 +125,7 @@ class Referee:
             return
         now, station, air = self._network.clock.now_ns, node.core.index, self._air
         if self.updates is not None and len(self.frames) < self._most_frames:
-            state = air.signals.power.copy(), air.cell_rates(air.user_rates()), air.leaks()
+            state = air.power.copy(), air.cell_rates(air.user_rates()), air.leaks()
             self.frames.append(Frame(now, station, step.is_update, *state, step.knew))
         if not step.is_update:
             return
@@ -209,8 +209,7 @@ class SettlingReferee(Referee):
 
     def state(self) -> Iterator[Hashable]:
         """All that steers the run's future. `test_cycles.py` checks that nothing escapes it."""
-        yield self._air.signals.power.tobytes()
-        yield self._air.signals.served.tobytes()
+        yield self._air.fingerprint()
         for index, node in self._crew.nodes.items():
             if self.events is None:
                 yield node.fingerprint()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from backhaul.link import Fault
 from backhaul.seeds import Seed
 from backhaul.topology import Topology
-from basestations.air.slots import SlotWork
+from basestations.air.slots import StageSettings
 from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.scheme import Scheme
@@ -52,7 +52,7 @@ class Setup:
     max_rounds: int
     faults: Sequence[Fault] = ()
     members: tuple[int, ...] | None = None  # the stations that cooperate, if not all
-    slot_work: SlotWork = field(default_factory=SlotWork)
+    stage_settings: StageSettings = field(default_factory=StageSettings)
     events: Sequence[Event] = ()
     vigil: Vigil | None = None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from backhaul.clock import Clock, Phase
 from backhaul.network import Network
-from basestations.air.air import Air, Tally
+from basestations.air.air import Air
 from basestations.allocation.central import solve_central
 from basestations.arrays import Floats
 from basestations.processes.crew import NodeCrew
@@ -33,7 +33,7 @@ class Run:
         seed = setup.seed.child(BACKHAUL_STREAM)
         self.network = network = Network(self.clock, setup.topology, seed, trace, setup.faults)
         sites = sorted(setup.sites, key=lambda site: site.index)
-        work = scheme.protects, setup.slot_work, setup.warmup_ns
+        work = scheme.protects, setup.stage_settings, setup.warmup_ns
         self.air = air = Air(self.clock, setup.channel, sites, *work, trace)
         self.crew = crew = NodeCrew(setup, network, air, solve)
         self.stations = crew.stations
@@ -128,19 +128,14 @@ class Run:
         return reports
 
     @property
-    def tally(self) -> Tally:
-        """Over time, or if none has passed, over hops."""
-        return self.air.over_time if self.air.over_time.length else self.air.over_hops
-
-    @property
     def user_rates(self) -> Floats:
         """The final rates if converged, else their mean over the cycle or over the run."""
         if self.status == "converged":
             return self.air.user_rates()
         if self.referee.cycle is not None:
             return self.referee.cycle.user_rates
-        if self.tally.length:
-            return self.tally.rates / self.tally.length
+        if (totals := self.air.totals).length:
+            return totals.rates / totals.length
         rates: Floats = np.mean([one.user_rates for one in self.referee.first_rounds], axis=0)
         return rates
 

@@ -6,7 +6,7 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
-from basestations.arrays import Complexes, Floats
+from basestations.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,11 @@ class Channel:
     def cells(self) -> list[slice]:
         """Where each cell's users lie along the user axis."""
         return [slice(*ends) for ends in pairwise(accumulate(self.users, initial=0))]
+
+    @property
+    def first_users(self) -> Ints:
+        """Each cell's first user, and then the number of users."""
+        return np.cumsum([0, *self.users])
 
     def gains(self) -> Iterator[Floats]:
         return chain.from_iterable(block.copy() for block in self.blocks())

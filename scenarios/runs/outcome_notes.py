@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from backhaul.clock import SECOND, nanoseconds
-from basestations.air.blocks import swing_cost
-from basestations.air.queues import AT_ONCE, Files
-from basestations.air.scheduler import LEAST_AVERAGE
-from basestations.air.signals import capped_share
+from basestations.air.stages.link_adaptation import LinkAdaptation
+from basestations.air.stages.scheduler import LEAST_AVERAGE
+from basestations.air.stages.traffic import AT_ONCE, Files
 from basestations.processes.announcing import AnnouncingNode
 from basestations.processes.simulation import Run
 from basestations.protocol.settings import CONTROLLER, node_name
@@ -23,7 +22,7 @@ TURNS_A_WINDOW = 2  # that proportional fair needs, to remember a user until its
 
 
 def notes_on_outcome(
-    parts: Parts, outcome: Run, record: Record, files: list[Files] | None
+    parts: Parts, outcome: Run, record: Record, files: Files | None
 ) -> Iterator[str]:
     yield from _on_backhaul(outcome)
     yield from _on_timed_keys(parts, outcome)
@@ -150,10 +149,10 @@ def _on_events(outcome: Run) -> Iterator[str]:
         )
 
 
-def _on_loads(parts: Parts, record: Record, files: list[Files]) -> Iterator[str]:
+def _on_loads(parts: Parts, record: Record, files: Files) -> Iterator[str]:
     capped, behind = [], []
     for cell, load in enumerate(record.traffic or []):
-        at_the_cap = sum(own.at_the_cap for own in files[parts.channel.cells[cell]])
+        at_the_cap = files.at_the_cap[parts.channel.cells[cell]].sum()
         if at_the_cap > (load.files - load.unfinished) / 100:
             capped.append(node_name(cell))
         elif load.load > 0.9 and load.unfinished >= max(4, load.files / 10):
@@ -190,11 +189,11 @@ def _on_files(parts: Parts, record: Record) -> Iterator[str]:
 
 
 def _on_blocks(parts: Parts, outcome: Run) -> Iterator[str]:
-    blocks, link = outcome.air.stages.blocks, parts.scenario.link_adaptation
+    blocks, link = outcome.air.result(LinkAdaptation), parts.scenario.link_adaptation
     if blocks is None or link is None:
         return
     lost = blocks.lost.sum() / max(blocks.sent.sum(), 1)
-    cost = swing_cost(blocks, outcome.air.signals, outcome.air.over_time.rates.sum())
+    cost = blocks.swing_cost
     if cost > COSTLY_SWING:
         slots = max(parts.scenario.delay_slots, 1)
         smaller_db = max(min(link.step_db / 3, 2 / slots), 0.001)
@@ -210,7 +209,7 @@ def _on_blocks(parts: Parts, outcome: Run) -> Iterator[str]:
             f"{link.block_error:.3g}. The margins had not settled, so the rates are too low; "
             f"lengthen protocol.warmup and protocol.horizon{step}."
         )
-    if (capped := capped_share(outcome.air.signals)) > 0.5:
+    if (capped := blocks.capped_share) > 0.5:
         yield (
             f"Warning: at the end, link_adaptation.max_efficiency capped {capped:.0%} of the "
             "subcarriers in use. Schemes and the bound aim at uncapped rates, so the cap decides "

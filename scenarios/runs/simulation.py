@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from backhaul.clock import SECOND
+from basestations.air.stages.leakage import LeakageMeter
+from basestations.air.stages.traffic import Traffic
 from basestations.processes.recovery import Aftermath
 from basestations.processes.simulation import Run
 from basestations.protocol.settling import HoldingPeer
@@ -29,7 +31,6 @@ from scenarios.runs.record import (
 from scenarios.runs.trace import seconds, trace_of
 from scenarios.runs.user_results import (
     edge_rate,
-    files_in,
     geometric_mean,
     loads_in,
     users_in,
@@ -58,7 +59,7 @@ def record_of(
     optimal = _optimum(parts, outcome, optima, on_progress) if parts.needs_optimum else None
     air, referee, user_rates = outcome.air, outcome.referee, outcome.user_rates
     rates, final = outcome.cell_rates(user_rates), air.allocation()
-    files = files_in(parts, outcome)
+    files = air.result(Traffic)
     users = users_in(parts, outcome, user_rates, files)
     converged, cycle, ages = outcome.status == "converged", referee.cycle, referee.ages
     record = Record(
@@ -99,7 +100,7 @@ def record_of(
         users=users,
         edge_rate=edge_rate([user.rate for user in users]),
         geometric_mean_rate=geometric_mean([user.rate for user in users]),
-        traffic=loads_in(parts, outcome),
+        traffic=files and loads_in(parts, files, air.totals.length),
         lost_messages=outcome.network.lost,
         recoveries=_recoveries(parts, outcome),
     )
@@ -160,17 +161,18 @@ def _positions(layout: Layout, parts: Parts) -> Positions:
 
 
 def _leakage(outcome: Run) -> list[Leakage]:
-    air, tally, staleness = outcome.air, outcome.tally, outcome.referee.staleness
-    worst = np.maximum(air.over_time.limits.worst, air.over_hops.limits.worst)
+    air, staleness = outcome.air, outcome.referee.staleness
+    excess, length = air.result(LeakageMeter), max(air.totals.length, 1)
+    assert excess is not None
     return [
         Leakage(
             leakage_w=final.leakage,
             limit_w=final.limit if np.isfinite(final.limit) else None,
-            broken_share=broken / max(tally.length, 1),
-            broken_ratio=tally.limits.broken_total[cell] / broken if broken else None,
-            worst_ratio=worst[cell],
-            mean_ratio=tally.limits.total[cell] / max(tally.length, 1),
+            broken_share=broken / length,
+            broken_ratio=excess.broken_total[cell] / broken if broken else None,
+            worst_ratio=excess.worst[cell],
+            mean_ratio=excess.total[cell] / length,
             same_users_ratio=staleness.mean_ratio(cell) if staleness else None,
         )
-        for cell, (final, broken) in enumerate(zip(air.leaks(), tally.limits.broken, strict=True))
+        for cell, (final, broken) in enumerate(zip(air.leaks(), excess.broken, strict=True))
     ]

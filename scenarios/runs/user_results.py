@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backhaul.clock import SECOND
-from basestations.air.queues import Files
+from basestations.air.stages.link_adaptation import LinkAdaptation
+from basestations.air.stages.traffic import Files
 from basestations.arrays import Flags, Floats
 from basestations.processes.simulation import Run
 from scenarios.runs.parts.parts import Parts
@@ -14,15 +15,8 @@ from scenarios.schema.recording import NOBODY
 EDGE_PERCENTILE = 5
 
 
-def files_in(parts: Parts, outcome: Run) -> list[Files] | None:
-    log, queues = outcome.air.file_log, outcome.air.stages.queues
-    if log is None or queues is None:
-        return None
-    return log.files(queues, parts.rules.slot_ns or 1, parts.setup.warmup_ns, outcome.end_ns)
-
-
-def users_in(parts: Parts, outcome: Run, rates: Floats, files: list[Files] | None) -> list[User]:
-    users, queues = parts.users, outcome.air.stages.queues
+def users_in(parts: Parts, outcome: Run, rates: Floats, files: Files | None) -> list[User]:
+    users, air = parts.users, outcome.air
     cell, each = np.repeat(range(len(users.counts)), users.counts), np.arange(len(rates))
     snr = np.concatenate(parts.snr_by_cell, axis=1)
     own = snr[cell, each]
@@ -36,14 +30,13 @@ def users_in(parts: Parts, outcome: Run, rates: Floats, files: list[Files] | Non
             "wideband_sinr_db": 10 * np.log10(own / (1 + snr.sum(0))),
             "file_rate": np.full(len(rates), None),
         }
-        if queues is not None and files is not None:
+        if files is not None:
             bandwidth = parts.scenario.radio.bandwidth
-            counted, perceived, _ = map(np.array, zip(*files, strict=True))
-            file_rate = outcome.tally.rates / queues.waiting * bandwidth
-            columns["file_rate"] = _where(queues.waiting > 0, file_rate)
-            columns["perceived_rate"] = _where(counted > 0, perceived * bandwidth)
-            columns["files"] = counted
-        if (blocks := outcome.air.stages.blocks) is not None:
+            file_rate = air.totals.rates / files.waiting_ns * bandwidth
+            columns["file_rate"] = _where(files.waiting_ns > 0, file_rate)
+            columns["perceived_rate"] = _where(files.counted > 0, files.mean_rate * bandwidth)
+            columns["files"] = files.counted
+        if (blocks := air.result(LinkAdaptation)) is not None:
             columns["block_error"] = _where(blocks.sent > 0, blocks.lost / blocks.sent)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     found = [User(**dict(zip(columns, row, strict=True))) for row in rows]
@@ -64,22 +57,20 @@ def geometric_mean(rates: list[float]) -> float:
     return float(np.exp(np.log(rates).mean())) if min(rates) > 0 else 0.0
 
 
-def loads_in(parts: Parts, outcome: Run) -> list[CellLoad] | None:
-    queues, traffic = outcome.air.stages.queues, parts.scenario.file_traffic
-    if queues is None or traffic is None:
-        return None
-    loads = []
-    for cell, busy in zip(parts.channel.cells, queues.busy, strict=True):
-        files = queues.arrived[cell].sum()
-        delivered = queues.delivered[cell].sum() * parts.scenario.radio.bandwidth / SECOND
+def loads_in(parts: Parts, files: Files, scored_ns: int) -> list[CellLoad]:
+    traffic, loads = parts.scenario.file_traffic, []
+    assert traffic is not None
+    for cell, busy_ns in zip(parts.channel.cells, files.busy_ns, strict=True):
+        arrived = files.arrived[cell].sum()
+        delivered = files.delivered[cell].sum() * parts.scenario.radio.bandwidth / SECOND
         loads.append(
             CellLoad(
-                load=busy / outcome.tally.length,
-                files=files,
-                unfinished=files - queues.finished[cell].sum(),
-                offered_bits=files * traffic.file_size,
+                load=busy_ns / scored_ns,
+                files=arrived,
+                unfinished=arrived - files.finished[cell].sum(),
+                offered_bits=arrived * traffic.file_size,
                 # The sum of many spans may round to a hair above the whole.
-                delivered_bits=min(delivered, files * traffic.file_size),
+                delivered_bits=min(delivered, arrived * traffic.file_size),
             )
         )
     return loads

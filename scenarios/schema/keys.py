@@ -8,7 +8,7 @@ from scenarios.schema.fields import Table
 
 if TYPE_CHECKING:
     from backhaul.topology import Topology
-    from basestations.air.slots import SlotWork
+    from basestations.air.slots import StageSettings
     from basestations.protocol.neighbourhood import Neighbourhood
     from basestations.protocol.scheme import Scheme
     from basestations.protocol.settings import Rules
@@ -30,7 +30,7 @@ class PlannedRun(Protocol):
     group_size: int
 
     @property
-    def slot_work(self) -> "SlotWork": ...
+    def stage_settings(self) -> "StageSettings": ...
     @property
     def listed_topology(self) -> "Topology": ...
 

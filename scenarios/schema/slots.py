@@ -89,7 +89,7 @@ class MeasurementKeys(Keys):
         if horizon is not None and run.rules.delay_ns >= horizon * SECOND - 0.5:
             mend = f"rounded up to whole slots, keep it under {horizon:g} s"
             yield "delay", f"nothing is ever measured; {mend}"
-        if (sensing := run.slot_work.sensing) is not None:
+        if (sensing := run.stage_settings.sensing) is not None:
             slots = sensing.slots_kept(run.rules.slot_ns or 1)
             if (kept := slots * run.scenario.gains) > most:
                 size = f"{slots:,} slots of estimates are {kept:,} numbers"

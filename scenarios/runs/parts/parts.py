@@ -9,7 +9,7 @@ import numpy as np
 from backhaul.clock import nanoseconds
 from backhaul.ports import LEAST_TIMEOUT_NS
 from backhaul.topology import Topology
-from basestations.air.slots import SlotWork
+from basestations.air.slots import StageSettings
 from basestations.arrays import Floats
 from basestations.processes.setup import Event, Setup
 from basestations.protocol.core import Timer
@@ -26,7 +26,7 @@ from scenarios.runs.parts.stations import (
     neighbourhood_of,
     rules_of,
     sites_of,
-    slot_work_of,
+    stage_settings_of,
     timers_of,
 )
 from scenarios.runs.parts.users import Users, users_of
@@ -108,8 +108,8 @@ class Parts:
         return topology_of(self.scenario, [])
 
     @cached_property
-    def slot_work(self) -> SlotWork:
-        return slot_work_of(self.scenario)
+    def stage_settings(self) -> StageSettings:
+        return stage_settings_of(self.scenario)
 
     @cached_property
     def limits_out_of_reach(self) -> dict[int, bool]:
@@ -145,7 +145,7 @@ class Parts:
             warmup_ns=warmup_ns if self.rules.tracks else 0,
             max_rounds=scenario.protocol.max_rounds,
             faults=faults_of(scenario),
-            slot_work=self.slot_work._replace(groups=self._groups()),
+            stage_settings=self.stage_settings._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
             vigil=vigil_of(scenario, self.pace_ns, self.scheme.cooperates) if events else None,

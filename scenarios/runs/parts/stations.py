@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from backhaul.clock import SECOND, nanoseconds
-from basestations.air.blocks import Adaptation
 from basestations.air.estimates import Sensing
-from basestations.air.queues import Traffic
-from basestations.air.slots import SlotWork
+from basestations.air.slots import StageSettings
+from basestations.air.stages.link_adaptation import AdaptationSettings
+from basestations.air.stages.traffic import TrafficSettings
 from basestations.arrays import Floats
 from basestations.processes.setup import ERROR_STREAM, OFFSET_STREAM, TRAFFIC_STREAM
 from basestations.protocol.core import Timer
@@ -107,9 +107,9 @@ def _limit(cell: CellKeys, subcarriers: int) -> Limit:
     return limit_watts(cell.limit, mean_power)
 
 
-def slot_work_of(scenario: Scenario) -> SlotWork:
+def stage_settings_of(scenario: Scenario) -> StageSettings:
     scheduling, traffic = scenario.scheduling, scenario.file_traffic
-    work = SlotWork(announces=scenario.protocol.announce > 0)
+    work = StageSettings(announces=scenario.protocol.announce > 0)
     if scheduling is not None:
         is_fair = scheduling.rule == "proportional-fair"
         work = work._replace(window_ns=nanoseconds(scheduling.window) if is_fair else 0)
@@ -117,7 +117,7 @@ def slot_work_of(scenario: Scenario) -> SlotWork:
         size = traffic.file_size / scenario.radio.bandwidth * SECOND
         seed = scenario.streams.child(TRAFFIC_STREAM)
         files_a_slot = traffic.arrivals * scenario.channel.slot
-        work = work._replace(traffic=Traffic(size, traffic.file_size, files_a_slot, seed))
+        work = work._replace(traffic=TrafficSettings(size, traffic.file_size, files_a_slot, seed))
     delay, error = scenario.delay_slots, scenario.measurement.error
     if delay or error or _predicts(scenario):
         seed = scenario.streams.child(ERROR_STREAM)
@@ -126,7 +126,7 @@ def slot_work_of(scenario: Scenario) -> SlotWork:
     if (link := scenario.link_adaptation) is not None:
         most_sinr = np.inf if link.max_efficiency is None else 2**link.max_efficiency - 1
         horizon_ns = nanoseconds(scenario.horizon or 0)
-        adaptation = Adaptation(link.block_error, link.step_db, most_sinr, horizon_ns)
+        adaptation = AdaptationSettings(link.block_error, link.step_db, most_sinr, horizon_ns)
         work = work._replace(adaptation=adaptation)
     return work
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from basestations import register_scheme
-from basestations.air.queues import AT_ONCE
+from basestations.air.stages.traffic import AT_ONCE
 from basestations.processes import simulation
 from basestations.processes.setup import TRAFFIC_STREAM
 from basestations.protocol.schemes import SCHEMES

@@ -176,7 +176,7 @@ def test_after_a_proven_cycle_the_air_repeats_it(name):
         powers = []
         while one.clock.peek() <= start + number * period:
             one.clock.step()
-            powers.append(one.air.signals.power.tobytes())
+            powers.append(one.air.power.tobytes())
         periods.append(list(dict.fromkeys(powers)))
     assert len(periods[1]) > 1
     assert periods[1] == periods[2] == periods[3] == periods[4]

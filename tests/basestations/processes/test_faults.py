@@ -83,7 +83,7 @@ def watching(scenario):
 
     def checked_transmit(air, station, allocation, limit):
         assert allocation.power.sum() <= scenario.cells[station].power * (1 + 1e-12)
-        if not np.array_equal(air.signals.power[station], allocation.power):
+        if not np.array_equal(air.power[station], allocation.power):
             changes.append(air._clock.now_ns)
         transmit(air, station, allocation, limit)
 

@@ -97,7 +97,7 @@ def test_the_order_of_creation_does_not_matter(schedule, latency):
         simulation.Run(replace(setup, sites=setup.sites[::step])).advance() for step in (1, -1)
     )
     assert (one.end_ns, one.network.bytes) == (other.end_ns, other.network.bytes)
-    np.testing.assert_array_equal(one.air.signals.power, other.air.signals.power)
+    np.testing.assert_array_equal(one.air.power, other.air.power)
     np.testing.assert_array_equal(one.user_rates, other.user_rates)
 
 

@@ -9,15 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from backhaul.seeds import Seed
-from basestations.air.signals import Signals, Span
+from basestations.air.signals import Knowledge, Signals, Span, Totals
+from basestations.air.stages import Stage
 from basestations.arrays import Flags, Floats, Ints
 from basestations.compiled import routine
+from basestations.radio.channel import Channel
 
 PAGE = 2**14  # numbers that are drawn together
 AT_ONCE = 64  # of a user's files; more wait their turn as a mere count
 
 
-class Traffic(NamedTuple):
+class TrafficSettings(NamedTuple):
     size: float
     bits: float  # the same size
     files_a_slot: float  # for each user
@@ -36,36 +38,68 @@ class Queues(NamedTuple):
     has_data: Flags  # [cell]
     busy: Floats  # [cell]: the scored time with data
     # [user]:
-    files: Floats  # how many it waits for, as of the slot's beginning
     arrived: Ints
     started: Ints
     finished: Ints
     progress: Floats  # what a file that was always under way would have had
     delivered: Floats
     bits: Floats  # yet to be delivered
-    waiting: Floats  # `files`, summed over the scored time
+    waiting: Floats  # its files, summed over the scored time
 
 
 class Files(NamedTuple):
-    """One user's."""
+    """What became of them. All but `busy_ns` have one entry a user."""
 
-    counted: int
-    mean_rate: float  # of their own rates, in bit/s/Hz
-    at_the_cap: int  # of all its files, those that left in a slot with as many as can
+    arrived: Ints
+    finished: Ints
+    delivered: Floats
+    waiting_ns: Floats  # the scored time, once for each file that was waiting
+    counted: Ints  # those that arrived after the warm-up
+    mean_rate: Floats  # of those files' own rates, in bit/s/Hz
+    at_the_cap: Ints  # those that left in a slot with as many as can
+    busy_ns: Floats  # [cell]
 
 
-class FileLog:
+class Traffic(Stage[Files]):
     """Draws the arrivals block by block, and keeps when files came and went."""
 
-    def __init__(self, traffic: Traffic, is_user: Floats) -> None:
-        self._rng, self._means = traffic.seed.generator(), traffic.files_a_slot * is_user
+    def __init__(
+        self,
+        settings: TrafficSettings,
+        channel: Channel,
+        air: Signals,
+        schedules: bool,
+        from_ns: int,
+    ) -> None:
+        users, self._slot_ns, self._from_ns = len(channel.is_user), channel.slot_ns or 1, from_ns
+        self._rng, self._means = settings.seed.generator(), settings.files_a_slot * channel.is_user
         # Arrivals and departures [slot, user], for many blocks at a time.
-        self._arrivals = self._departures = np.zeros((0, len(is_user)), np.int64)
+        self._arrivals = self._departures = np.zeros((0, users), np.int64)
         self._first_slot = self._used = 0
         self._came: list[Ints] = []
         self._went: list[Ints] = []
+        self.state = Queues(
+            settings.size,
+            settings.bits,
+            schedules,
+            channel.first_users,
+            wanted=np.zeros_like(air.power),
+            arrivals=self._arrivals,
+            departures=self._departures,
+            ends=np.zeros((users, AT_ONCE)),
+            has_data=np.zeros(len(air.power), bool),
+            busy=np.zeros(len(air.power)),
+            arrived=np.zeros(users, np.int64),
+            started=np.zeros(users, np.int64),
+            finished=np.zeros(users, np.int64),
+            progress=np.zeros(users),
+            delivered=np.zeros(users),
+            bits=np.zeros(users),
+            waiting=np.zeros(users),
+        )
 
-    def next_block(self, queues: Queues, slots: int) -> Queues:
+    def next_block(self, air: Signals, known: Knowledge) -> Knowledge:
+        slots = len(air.gains)
         if self._used + slots > len(self._arrivals):
             self._came.append(self._entries(self._arrivals[: self._used]))
             self._went.append(self._entries(self._departures))
@@ -75,10 +109,12 @@ class FileLog:
             self._departures = np.zeros_like(self._arrivals)
             self._first_slot, self._used = self._first_slot + self._used, 0
         block, self._used = slice(self._used, self._used + slots), self._used + slots
-        return queues._replace(arrivals=self._arrivals[block], departures=self._departures[block])
+        arrivals, departures = self._arrivals[block], self._departures[block]
+        self.state = self.state._replace(arrivals=arrivals, departures=departures)
+        return known
 
-    def files(self, queues: Queues, slot_ns: int, from_ns: int, end_ns: int) -> list[Files]:
-        """What became of each user's files that arrived from `from_ns` on."""
+    def result(self, air: Signals, totals: Totals) -> Files:
+        queues, slot_ns, end_ns = self.state, self._slot_ns, self._from_ns + totals.length
         came = np.hstack([*self._came, self._entries(self._arrivals)])
         came = came[:, came[1] * slot_ns < end_ns]  # the last block reaches past the end
         went = np.hstack([*self._went, self._entries(self._departures)])
@@ -96,10 +132,12 @@ class FileLog:
             stop_ns = stops_ns[left.cumsum().searchsorted(first, "right")]
             so_far = queues.size - (queues.ends[user, first % AT_ONCE] - queues.progress[user])
             had = np.select([first < finished, first < started], [queues.size, so_far.clip(min=0)])
-            counts = np.where(start_ns >= from_ns, np.diff(cuts), 0)
+            counts = np.where(start_ns >= self._from_ns, np.diff(cuts), 0)
             mean = np.average(had / (stop_ns - start_ns), weights=counts) if counts.any() else 0.0
-            found.append(Files(int(counts.sum()), float(mean), int(left[left == AT_ONCE].sum())))
-        return found
+            found.append((counts.sum(), mean, left[left == AT_ONCE].sum()))
+        counted, mean_rate, at_the_cap = map(np.array, zip(*found, strict=True))
+        sums = queues.arrived, queues.finished, queues.delivered, queues.waiting
+        return Files(*sums, counted, mean_rate, at_the_cap, queues.busy)
 
     def _entries(self, files: Ints) -> Ints:
         """The user, the slot and the number of files, as rows, wherever there are any."""
@@ -107,36 +145,12 @@ class FileLog:
         return np.array([user, self._first_slot + slot, files[slot, user]])
 
 
-def queues_of(traffic: Traffic, is_scheduled: bool, first: Ints, air: Signals) -> Queues:
-    users = first[-1]
-    return Queues(
-        traffic.size,
-        traffic.bits,
-        is_scheduled,
-        first,
-        wanted=np.zeros_like(air.power),
-        arrivals=np.zeros((0, users), np.int64),
-        departures=np.zeros((0, users), np.int64),
-        ends=np.zeros((users, AT_ONCE)),
-        has_data=np.zeros(len(air.power), bool),
-        busy=np.zeros(len(air.power)),
-        files=np.zeros(users),
-        arrived=np.zeros(users, np.int64),
-        started=np.zeros(users, np.int64),
-        finished=np.zeros(users, np.int64),
-        progress=np.zeros(users),
-        delivered=np.zeros(users),
-        bits=np.zeros(users),
-        waiting=np.zeros(users),
-    )
-
-
 @routine
-def admit(queues: Queues | None, air: Signals, span: Span) -> None:
+def choose(queues: Queues | None, air: Signals, known: Knowledge, span: Span) -> None:
     """Take in new files, and keep silent where there is nothing to send."""
     if queues is None:
         return
-    files, started, finished, first = queues.files, queues.started, queues.finished, queues.first
+    files, started, finished, first = known.files, queues.started, queues.finished, queues.first
     if span.begins:
         for k in range(len(files)):
             queues.arrived[k] += queues.arrivals[span.slot, k]
@@ -155,8 +169,8 @@ def admit(queues: Queues | None, air: Signals, span: Span) -> None:
 
 
 @routine
-def drain(queues: Queues | None, air: Signals, span: Span) -> None:
-    """Also lowers each rate to what there was to send."""
+def learn(queues: Queues | None, air: Signals, known: Knowledge, span: Span) -> None:
+    """Drain the queues, and lower each rate to what there was to send."""
     if queues is None:
         return
     rate, finished, progress = air.rates[span.slot], queues.finished, queues.progress
@@ -174,7 +188,7 @@ def drain(queues: Queues | None, air: Signals, span: Span) -> None:
         queues.delivered[k] += rate[k] * span.length
         files_left = queues.arrived[k] - queues.delivered[k] / queues.size
         queues.bits[k] = files_left * queues.file_bits if finished[k] < queues.arrived[k] else 0.0
-        queues.waiting[k] += queues.files[k] * span.scored
+        queues.waiting[k] += known.files[k] * span.scored
     for cell in range(len(queues.busy)):
         if queues.has_data[cell]:
             queues.busy[cell] += span.scored

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.air.signals import Signals, Span
+from basestations.air.signals import Knowledge, Signals, Span, Totals
+from basestations.air.stages import Stage
 from basestations.arrays import Flags, Floats, Ints
 from basestations.compiled import kernel, routine
 from basestations.protocol.settings import Site
@@ -27,29 +28,42 @@ class Limits(NamedTuple):
     limit: Floats  # [cell, subcarrier]
     watched: Flags  # [cell, station]: its neighbours
     ratios: Floats  # [cell, station]: of leakage to limit, as of the last span
-    # [cell], of its worst neighbour's ratio:
+    # [unit of time, cell], of its worst neighbour's ratio:
     total: Floats  # summed over time
     worst: Floats
     broken: Floats  # for how long it was over 1
     broken_total: Floats  # summed over that time
 
 
-def limits_of(sites: Sequence[Site], protects: str | None) -> Limits:
-    cells = len(sites)
-    limit, watched = np.full((cells, sites[0].subcarriers), np.inf), np.zeros((cells, cells), bool)
-    for site in sites:
-        watched[site.index, site.neighbours] = True
-        if protects:
-            limit[site.index] = site.limit
-    # A station stays put when a change is within the tolerance, which may cost as much.
-    slack = 4 * sites[0].rules.tolerance + 1e-9
-    sums = np.zeros((4, cells))
-    return Limits(protects == "peak", slack, limit, watched, np.zeros((cells, cells)), *sums)
+class Excess(NamedTuple):
+    """[cell]: the sums of `Limits`, in one unit of time. The worst is that of either."""
+
+    total: Floats
+    worst: Floats
+    broken: Floats
+    broken_total: Floats
 
 
-def with_new_sums(limits: Limits) -> Limits:
-    total, worst, broken, broken_total = np.zeros((4, len(limits.limit)))
-    return limits._replace(total=total, worst=worst, broken=broken, broken_total=broken_total)
+class LeakageMeter(Stage[Excess]):
+    allows_hops = True
+
+    def __init__(self, sites: Sequence[Site], protects: str | None) -> None:
+        cells = len(sites)
+        limit = np.full((cells, sites[0].subcarriers), np.inf)
+        watched, ratios = np.zeros((cells, cells), bool), np.zeros((cells, cells))
+        for site in sites:
+            watched[site.index, site.neighbours] = True
+            if protects:
+                limit[site.index] = site.limit
+        # A station stays put when a change is within the tolerance, which may cost as much.
+        slack, sums = 4 * sites[0].rules.tolerance + 1e-9, np.zeros((4, 2, cells))
+        self.limits = Limits(protects == "peak", slack, limit, watched, ratios, *sums)
+        self.state = self.limits if protects else None
+
+    def result(self, air: Signals, totals: Totals) -> Excess:
+        limits, unit = self.limits, totals.unit
+        broken = limits.broken[unit].copy(), limits.broken_total[unit]
+        return Excess(limits.total[unit], limits.worst.max(axis=0), *broken)
 
 
 def worst_leak(leaked: Floats, limit: Floats, is_peak: bool) -> Leak:
@@ -77,7 +91,7 @@ def leak_ratio(gain: Floats, served: Ints, power: Floats, limit: Floats, is_peak
 
 
 @routine
-def watch(limits: Limits | None, air: Signals, span: Span) -> None:
+def observe(limits: Limits | None, air: Signals, known: Knowledge, span: Span) -> None:
     if limits is None:
         return
     stale, sent, into, ratios = air.stale, air.sent, air.into, limits.ratios
@@ -90,11 +104,11 @@ def watch(limits: Limits | None, air: Signals, span: Span) -> None:
                 )
             ratio = max(ratio, ratios[cell, other])
         if span.scored:
-            limits.total[cell] += ratio * span.scored
-            limits.worst[cell] = max(limits.worst[cell], ratio)
+            limits.total[span.unit, cell] += ratio * span.scored
+            limits.worst[span.unit, cell] = max(limits.worst[span.unit, cell], ratio)
             if ratio > 1 + limits.slack:
-                limits.broken[cell] += span.scored
-                limits.broken_total[cell] += ratio * span.scored
+                limits.broken[span.unit, cell] += span.scored
+                limits.broken_total[span.unit, cell] += ratio * span.scored
 
 
 @routine

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.air.announcements import Announced, expected_by
-from basestations.air.signals import Signals, Span
+from basestations.air.signals import Knowledge, Signals, Span
+from basestations.air.stages import Stage
 from basestations.arrays import Floats, Ints
 from basestations.compiled import routine
 from basestations.radio.rates import IDLE
@@ -19,66 +19,54 @@ from basestations.radio.rates import IDLE
 LEAST_AVERAGE = 1e-4  # bit/s/Hz, so that a user that has had nothing has a finite weight
 
 
-class Scheduler(NamedTuple):
-    window_ns: float  # of the averages; 0 for the greatest rate, which keeps none
-    known: Floats  # [slot, station, user, subcarrier]: the gains as measured
+class Averages(NamedTuple):
+    window_ns: float  # 0 for the greatest rate, which keeps none
     first: Ints  # each cell's first user, and then the number of users
     # [user]:
-    files: Floats  # how many it waits for; with full buffers, always 1
-    known_files: Floats  # the same in the slot of whose rates it learns
-    own_weight: Floats
-    weight: Floats  # w
+    own_weight: Floats  # the air's own array, which events change
+    weight: Floats  # w; for the greatest rate, that same array
     average: Floats
     filled: Floats  # how much of the window that average has seen
 
 
-def scheduler_of(
-    window_ns: int, first: Ints, files: Floats, known_files: Floats, weights: Floats
-) -> Scheduler:
-    opening = weights / LEAST_AVERAGE if window_ns else weights
-    users = files, known_files, weights, opening, 0 * weights, 0 * weights
-    return Scheduler(float(window_ns), np.empty(0), first, *users)
+class Scheduler(Stage[None]):
+    def __init__(self, window_ns: int, first: Ints, weights: Floats) -> None:
+        opening = weights / LEAST_AVERAGE if window_ns else weights
+        self.state = Averages(float(window_ns), first, weights, opening, 0 * weights, 0 * weights)
 
-
-def forget_averages(scheduler: Scheduler | None, users: slice) -> None:
-    if scheduler is not None and scheduler.window_ns:
-        scheduler.average[users] = scheduler.filled[users] = 0
-        scheduler.weight[users] = scheduler.own_weight[users] / LEAST_AVERAGE
+    def forget(self, known: Knowledge, cell: int, users: slice) -> None:
+        if (averages := self.state).window_ns:
+            averages.average[users] = averages.filled[users] = 0
+            averages.weight[users] = averages.own_weight[users] / LEAST_AVERAGE
 
 
 @routine
-def choose_users(
-    scheduler: Scheduler | None,
-    air: Signals,
-    span: Span,
-    heard: Floats,
-    announced: Announced | None,
-) -> None:
+def choose(averages: Averages | None, air: Signals, known: Knowledge, span: Span) -> None:
     """A station reads the gains of its own users alone, and the interference that they hear."""
-    if scheduler is None:
+    if averages is None:
         return
-    known, first, power, served = scheduler.known[span.slot], scheduler.first, air.power, air.served
+    gain, first, power, served = known.gains[span.slot], averages.first, air.power, air.served
     subcarriers, most_sinr = power.shape[1], air.most_sinr
     best, worth, work = np.empty(subcarriers), np.empty(subcarriers), np.empty(subcarriers)
     for cell in range(len(power)):
         if not air.stale[cell]:
             continue
-        expected = expected_by(announced, heard, cell)
+        expected = known.power[cell % len(known.power)]
         for n in range(subcarriers):
             served[cell, n], best[n] = IDLE, -1.0
         for k in range(first[cell], first[cell + 1]):
-            if not scheduler.files[k]:
+            if not known.files[k]:
                 continue
             for n in range(subcarriers):
                 worth[n] = air.noise
             for other in range(len(power)):
                 if other != cell:
                     for n in range(subcarriers):
-                        worth[n] += expected[other, n] * known[other, k, n]
+                        worth[n] += expected[other, n] * gain[other, k, n]
             for n in range(subcarriers):
-                worth[n] = min(power[cell, n] * known[cell, k, n] / worth[n], most_sinr)
+                worth[n] = min(power[cell, n] * gain[cell, k, n] / worth[n], most_sinr)
             _log1p(worth, work)
-            weight = scheduler.weight[k]
+            weight = averages.weight[k]
             for n in range(subcarriers):
                 wins = (weight * worth[n] > best[n]) & (power[cell, n] > 0)
                 served[cell, n] = k if wins else served[cell, n]
@@ -102,18 +90,18 @@ def _log1p(values: Floats, work: Floats) -> None:
 
 
 @routine
-def remember(scheduler: Scheduler | None, rate: Floats, span: Span) -> None:
+def learn(averages: Averages | None, air: Signals, known: Knowledge, span: Span) -> None:
     """A user's average stands still while it has no data, so that waiting earns it no credit.
 
     Until the window has filled, the average is over as much of it as there is.
     """
-    if scheduler is None:
+    if averages is None:
         return
-    if scheduler.window_ns:
-        share = -math.expm1(-span.length / scheduler.window_ns)
-        average, filled = scheduler.average, scheduler.filled
+    if averages.window_ns:
+        share = -math.expm1(-span.length / averages.window_ns)
+        average, filled, rate = averages.average, averages.filled, known.fed_back_rate
         for k in range(len(rate)):
-            if scheduler.known_files[k]:
+            if known.fed_back_files[k]:
                 filled[k] += share * (1 - filled[k])
                 average[k] += share / filled[k] * (rate[k] - average[k])
-                scheduler.weight[k] = scheduler.own_weight[k] / (average[k] + LEAST_AVERAGE)
+                averages.weight[k] = averages.own_weight[k] / (average[k] + LEAST_AVERAGE)

@@ -1,48 +1,12 @@
-"""What users measure: their gains, and the powers that were on the air as they did."""
+"""What a station's users measure, as its scheme is handed it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from basestations.air.signals import Signals, Span
-from basestations.arrays import Floats, Ints
-from basestations.compiled import kernel, routine
+from basestations.arrays import Floats
+from basestations.compiled import kernel
 from basestations.protocol.air_interface import Measurement
-
-
-class Echoes(NamedTuple):
-    """For users that measure late: the powers at the start of each of the latest slots."""
-
-    powers: Floats  # [slot, cell, subcarrier], as a ring one slot longer than the delay
-    oldest: Ints  # [0]: the ring's place that users hear now
-    is_late: bool  # else only link adaptation goes by them, a slot late
-
-
-def echoes_of(delay: int, air: Signals) -> Echoes:
-    powers = np.zeros((max(delay, 1) + 1, *air.power.shape))
-    return Echoes(powers, np.zeros(1, np.int64), delay > 0)
-
-
-@routine
-def heard_power(echoes: Echoes | None, air: Signals, never_fresh: bool) -> Floats:
-    if echoes is None:
-        return air.power
-    power: Floats = echoes.powers[echoes.oldest[0]] if echoes.is_late or never_fresh else air.power
-    return power
-
-
-@routine
-def echo(echoes: Echoes | None, air: Signals, span: Span) -> None:
-    if echoes is None:
-        return
-    if span.begins:
-        newest, power = echoes.powers[echoes.oldest[0] - 1], air.power
-        for cell in range(len(power)):
-            for n in range(power.shape[1]):
-                newest[cell, n] = power[cell, n]
-    if span.ends:
-        echoes.oldest[0] = (echoes.oldest[0] + 1) % len(echoes.powers)
 
 
 def measure(gain: Floats, users: slice, power: Floats, station: int, noise: float) -> Measurement:

@@ -51,9 +51,12 @@ def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target):
         scenario = load({}, ONE_LINK | keys | {"draw": draw})
         one = Run(Parts(scenario).setup)
         for time_ns in range(10 * 10**9, 17 * 10**9 + 1, 10**8):
-            margins.append(one.advance(time_ns).air.stages.blocks.margin[0])
+            margins.append(one.advance(time_ns).air._stages.link_adaptation.state.margin[0])
         rates.append(one.user_rates[0])
-        errors.append(one.air.stages.blocks.lost[0] / one.air.stages.blocks.sent[0])
+        errors.append(
+            one.air._stages.link_adaptation.state.lost[0]
+            / one.air._stages.link_adaptation.state.sent[0]
+        )
     correlation = special.j0(2 * math.pi * 50 * max(delay, 1) * 1e-3)
     margin = optimize.brentq(lambda m: outage(m, correlation) - target, 1, 1e4)
     assert np.mean(errors) == pytest.approx(target, rel=0.02)
@@ -209,7 +212,7 @@ def test_fair_averages_hold_only_what_the_station_has_learned():
     one = Run(Parts(load({}, keys)).setup, trace=True).advance(40_000_000)
     rates = np.concatenate([rates[:, 0] for _, rates in one.air.timeline])[:36]
     kept = np.exp(-np.arange(36)[::-1] / 100)
-    assert one.air.stages.scheduler.average[0] == pytest.approx(kept @ rates / kept.sum())
+    assert one.air._stages.scheduler.state.average[0] == pytest.approx(kept @ rates / kept.sum())
 
 
 @pytest.mark.parametrize("scheme", list(SCHEMES))
