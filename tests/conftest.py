@@ -5,9 +5,7 @@ from unittest import mock
 import pytest
 from hypothesis import settings
 
-from basestations.protocol.schemes import SCHEMES
-from scenarios.api import study_steps
-from scenarios.studies.workers import LocalPool, open_pool
+from tests.support import SCHEMES, LocalPool, open_pool, study_steps
 
 # Seeded, and with no deadline because a first call may compile a kernel.
 settings.register_profile("cellcoop", derandomize=True, deadline=None, database=None)

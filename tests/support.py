@@ -10,12 +10,94 @@ from unittest import mock
 
 import numpy as np
 
+from backhaul.ports import NewestPort, ReliablePort
 from basestations import solve_isp, solve_jsp
-from basestations.protocol.schemes import SCHEMES
+from basestations.air import slots
+from basestations.air.air import Air
+from basestations.air.prediction import Predictor, bin_edges
+from basestations.air.stages.traffic import AT_ONCE
+from basestations.allocation.central.fairness import Moment, geometric_mean_bound
+from basestations.processes import events
+from basestations.processes import run as simulation
+from basestations.processes.benchmark import fair_bound
+from basestations.processes.failures import FailureDetector
+from basestations.processes.monitor import SettlingMonitor
+from basestations.processes.run import Run
+from basestations.processes.setup import TRAFFIC_STREAM
+from basestations.protocol.air_interface import silence
+from basestations.protocol.core import Timer
+from basestations.protocol.membership import Membership
+from basestations.protocol.messages import close, quantise
+from basestations.protocol.schemes import SCHEMES, wmmse
+from basestations.protocol.schemes import negotiated as negotiation
+from basestations.protocol.schemes.auction import pairwise as auction
+from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, offers
+from basestations.protocol.schemes.auction.clearing import clear
+from basestations.protocol.schemes.auction.meeting import MOST_LOTS_AMONG_OTHERS, Meeting
+from basestations.protocol.schemes.negotiated import MAX_TRIALS, best_levels, next_levels
+from basestations.protocol.schemes.pricing import Pricing
+from basestations.protocol.schemes.protection import Average
+from basestations.protocol.schemes.water_filling import Half, NoProtection
+from basestations.protocol.settings import Rules, Site, node_name
+from basestations.protocol.settling import SettlingPeer
+from basestations.protocol.termination import Termination
+from basestations.radio import urban_macro as uma
+from basestations.radio.geometry import hexagonal_sites, in_disc, in_hexagon, nearest_image
 from scenarios import load, simulate
-from scenarios.cli import main
-from scenarios.runs import notes
-from scenarios.runs.parts.parts import Parts
+from scenarios.api import study_steps
+from scenarios.api.runs import result_of
+from scenarios.cli import app, main, runs
+from scenarios.cli.plugins import plugged_in
+from scenarios.learning.agent import Agent, scheme_of
+from scenarios.reading import channel_files
+from scenarios.reading.channel_files import sources
+from scenarios.reading.overrides import parse_setting
+from scenarios.reading.presets import preset_kind, presets
+from scenarios.reports.checked_input import _settings
+from scenarios.reports.mathtext import as_mathtext
+from scenarios.reports.run.figure import draw_run
+from scenarios.reports.run.replay import replay_page
+from scenarios.reports.run.summary import facts_of, remedy, run_summary
+from scenarios.reports.study import figures
+from scenarios.reports.study.caveats import warnings
+from scenarios.reports.study.text import summary_grid
+from scenarios.runs.build import layout, parts
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.build.stations import timers_of
+from scenarios.runs.measures import METRICS
+from scenarios.runs.notes import before as notes
+from scenarios.runs.optima import SharedOptima
+from scenarios.runs.simulate import record_of
+from scenarios.schema import size_limits
+from scenarios.schema.quantities import UNITS, to_si
+from scenarios.schema.validation import keys_of
+from scenarios.studies.budget import Budget, Crossing, budget_of, budgets, resampled
+from scenarios.studies.census import is_outdated
+from scenarios.studies.changes import CHANGED, INCOMPARABLE, difference
+from scenarios.studies.columns import RESERVED, row_of
+from scenarios.studies.expansion import plan_study
+from scenarios.studies.fingerprints import Survey
+from scenarios.studies.intervals import Estimate, Resampling, percentile_interval
+from scenarios.studies.outputs import outputs_of
+from scenarios.studies.progress import show_progress
+from scenarios.studies.resuming import plan_again
+from scenarios.studies.store import Journal, open_folder, read_plan
+from scenarios.studies.stress.evidence import of_means, of_percentiles, replicates
+from scenarios.studies.stress.planning import plan_stress
+from scenarios.studies.stress.store import StressJournal
+from scenarios.studies.stress.verdicts import ALPHA, judge
+from scenarios.studies.summary import summarise
+from scenarios.studies.workers import (
+    ClusterPool,
+    LocalPool,
+    ThisProcess,
+    missing_runs,
+    open_pool,
+    perform,
+    task_of,
+)
+from scenarios.testing import exploration
+from scenarios.testing.verdicts import judged
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"radio.subcarriers": 12, "cells.*.users": 3}

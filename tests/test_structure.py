@@ -4,10 +4,8 @@ import ast
 from collections import Counter
 from unittest import mock
 
-from basestations.air import slots
 from scenarios import load, simulate
-from scenarios.runs.parts import layout, parts
-from tests.support import ROOT, SMALL, run
+from tests.support import ROOT, SMALL, layout, parts, run, slots
 
 
 def test_no_two_classes_share_a_name():

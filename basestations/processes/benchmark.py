@@ -14,9 +14,9 @@ from basestations.air.slots import StageSettings
 from basestations.allocation.central import CentralTracker
 from basestations.allocation.central.fairness import Moment, geometric_mean_bound
 from basestations.arrays import Floats
+from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.processes.simulation import Run
-from basestations.protocol.control import CentralSolver
+from basestations.protocol.controller import CentralSolver
 from basestations.protocol.schemes.optimal import Optimal
 from basestations.protocol.settings import Rules, Site
 
@@ -44,12 +44,12 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
         faults=(),
         members=None,
         events=(),
-        vigil=None,
+        heartbeat=None,
         stage_settings=StageSettings(),
     )
-    outcome = Run(twin, solve).advance()
-    assert outcome.crew.controller and outcome.crew.controller.solution
-    best, network = outcome.crew.controller.solution, outcome.network
+    run = Run(twin, solve).advance()
+    assert run.crew.controller and run.crew.controller.solution
+    best, network = run.crew.controller.solution, run.network
     return Benchmark(best.rate, best.upper_bound, network.messages, network.bytes)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import simpy
 
 from backhaul.clock import Phase
-from basestations.processes.crew import NodeCrew, new_controller, new_station, successor
-from basestations.processes.host import Host
+from basestations.processes.failures import FailureDetector
 from basestations.processes.node import Node
+from basestations.processes.nodes import Nodes, new_controller, new_station, successor
 from basestations.processes.recovery import Recoveries
 from basestations.protocol.air_interface import silence
 from basestations.protocol.core import Core, Step
-from basestations.protocol.roster import Roster
+from basestations.protocol.membership import Membership
 from basestations.protocol.settings import CONTROLLER, Site, node_name
 from basestations.protocol.station import Station
 
@@ -20,14 +20,14 @@ from basestations.protocol.station import Station
 class Events:
     """Only a node's own events reach it from here. The others learn of them by messages."""
 
-    def __init__(self, crew: NodeCrew, on_news: Callable[[], None]) -> None:
+    def __init__(self, crew: Nodes, on_news: Callable[[], None]) -> None:
         """`on_news` is called when an event or a change of roster is over."""
         self._crew, self._setup, self._on_news = crew, crew.setup, on_news
         self._clock = crew.network.clock
         self.recoveries = Recoveries(crew.setup, crew.air)
         #: The hosts of the nodes that are up, and those of all lives so far.
-        self.hosts: dict[int, Host] = {}
-        self.all_hosts: list[Host] = []
+        self.hosts: dict[int, FailureDetector] = {}
+        self.all_hosts: list[FailureDetector] = []
         self.down: set[int] = set()
         #: What has happened: when, to whom, and "down", "up" or the setting that changed.
         self.log: list[tuple[int, int, str]] = []
@@ -38,7 +38,7 @@ class Events:
         for time_ns in times_ns:
             self._clock.alarm(time_ns, Phase.EVENT).callbacks.append(self._happen)
         for index, node in crew.nodes.items():
-            self._host(node, Roster(index))
+            self._host(node, Membership(index))
 
     @property
     def are_known(self) -> bool:
@@ -102,7 +102,7 @@ class Events:
             self._show(index)
 
     def _boot(self, index: int) -> None:
-        crew, now, roster = self._crew, self._clock.now_ns, Roster(index)
+        crew, now, roster = self._crew, self._clock.now_ns, Membership(index)
         self.down.remove(index)
         self.log.append((now, index, "up"))
         crew.network.revive(node_name(index))
@@ -137,13 +137,13 @@ class Events:
         crew.air.transmit(index, allocation, station.scheme.limit)
         crew.notify(crew.nodes[index], Step(allocation, is_update=False))
 
-    def _host(self, node: Node, roster: Roster) -> None:
-        if (vigil := self._setup.vigil) is not None:
-            host = Host(node, roster, self._crew.network, vigil, self._start_over)
+    def _host(self, node: Node, roster: Membership) -> None:
+        if (heartbeat := self._setup.heartbeat) is not None:
+            host = FailureDetector(node, roster, self._crew.network, heartbeat, self._start_over)
             self.hosts[node.core.index] = host
             self.all_hosts.append(host)
 
-    def _start_over(self, old: Node, roster: Roster) -> Node:
+    def _start_over(self, old: Node, roster: Membership) -> Node:
         crew, now = self._crew, self._clock.now_ns
         core: Core
         if isinstance(old.core, Station):

@@ -31,7 +31,7 @@ class Event(NamedTuple):
         return self.at_ns + (self.down_ns or 0)
 
 
-class Vigil(NamedTuple):
+class Heartbeat(NamedTuple):
     """How nodes keep track of each other in a run with events."""
 
     beat_ns: int  # the longest that a node leaves a peer without a word
@@ -54,7 +54,7 @@ class Setup:
     members: tuple[int, ...] | None = None  # the stations that cooperate, if not all
     stage_settings: StageSettings = field(default_factory=StageSettings)
     events: Sequence[Event] = ()
-    vigil: Vigil | None = None
+    heartbeat: Heartbeat | None = None
 
     @property
     def rules(self) -> Rules:

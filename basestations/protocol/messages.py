@@ -84,7 +84,7 @@ class Message:
     measured_ns: int  # when the oldest measurement behind the report was taken
     wave: int = 0  # see `termination`
     last_change: int = 0
-    users: Ints | None = None  # that the report is about; not sent, but kept for the referee
+    users: Ints | None = None  # that the report is about; not sent, but kept for the monitor
     asks_again: bool = False  # the sender has missed the receiver's last report
     announcement: Announcement | None = None  # only in runs that track, so no cycle holds one
 

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from scenarios import load, simulate
-from scenarios.studies.columns import METRICS
+from scenarios.runs.measures import METRICS
 
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 10
 BASE = {

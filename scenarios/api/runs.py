@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from scenarios.api.notebook import axes_or_new, html_table
 from scenarios.reading.documents import read_document
-from scenarios.reports.run.account import facts_of, heading, outcome
-from scenarios.reports.run.aim import headline
 from scenarios.reports.run.comparison import comparison_footnotes, comparison_grid
-from scenarios.runs.comparison import contenders, run_together
+from scenarios.reports.run.summary import facts_of, heading, outcome
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.compare import contenders, run_together
 from scenarios.runs.folder import (
     FIGURE_FILE,
     REPLAY_FILE,
@@ -19,16 +19,16 @@ from scenarios.runs.folder import (
     prepare_folder,
     remove_traced_files,
 )
-from scenarios.runs.notes import notes_on
+from scenarios.runs.measures import METRICS
+from scenarios.runs.notes.before import notes_on
+from scenarios.runs.objective import headline
 from scenarios.runs.optima import SharedOptima
-from scenarios.runs.parts.parts import Parts
 from scenarios.runs.record import Record
-from scenarios.runs.simulation import OnProgress, record_of
+from scenarios.runs.simulate import OnProgress, record_of
 from scenarios.runs.trace import save_trace
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.studies.columns import METRICS
 from scenarios.writing.ownership import FIGURE_METADATA
 
 if TYPE_CHECKING:

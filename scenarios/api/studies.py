@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from scenarios.api.notebook import axes_or_new, html_table
 from scenarios.reports.wording import counted
 from scenarios.runs.loading import scenario_of
-from scenarios.schema.errors import InputError
+from scenarios.schema.errors import InputError, warning
 from scenarios.schema.scenario import Origin, Scenario
 
 if TYPE_CHECKING:
@@ -101,8 +101,8 @@ def _rows(summary: "Summary") -> StudySummary:
     from scenarios.reports.study.stress import stress_headline
     from scenarios.studies.tables import stress_rows, summary_rows
 
-    for warning in warnings(summary):
-        print(warning, file=sys.stderr)
+    for caveat in warnings(summary):
+        print(caveat, file=sys.stderr)
     rows = StudySummary(summary_rows(summary))
     rows._summary, rows.stress = summary, []
     if summary.stress and summary.stress.findings:
@@ -134,7 +134,9 @@ def scenario_of_row(folder: Path, row: int) -> Scenario:
     if stored and (doubt := doubt_about(stored, plan.points[point].scheme, own_fingerprints(plan))):
         scheme, reason = doubt
         notes.append(
-            f"Warning: the scheme {scheme!r} made row {row}, but {reason}; "
-            "this run may differ from the stored one."
+            warning(
+                f"the scheme {scheme!r} made row {row}, but {reason}; "
+                "this run may differ from the stored one."
+            )
         )
     return scenario_of(plan.points[point].scenario, {"draw": draw}, Origin(notes=tuple(notes)))

@@ -16,11 +16,11 @@ from rich.text import Text
 from scenarios.api.runs import result_of
 from scenarios.api.studies import scenario_of_row
 from scenarios.reading.overrides import parse_settings
-from scenarios.reports.run.account import account
-from scenarios.reports.run.aim import aim_of
-from scenarios.reports.run.comparison import comparison_account
+from scenarios.reports.run.comparison import comparison_summary
+from scenarios.reports.run.summary import run_summary
 from scenarios.reports.wording import listed
-from scenarios.runs.comparison import (
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.compare import (
     contenders,
     load_for_all,
     made_for_fair_cells,
@@ -29,11 +29,11 @@ from scenarios.runs.comparison import (
 )
 from scenarios.runs.folder import files_of_a_traced_run, prepare_folder
 from scenarios.runs.loading import load
-from scenarios.runs.notes import notes_on
+from scenarios.runs.notes.before import notes_on
+from scenarios.runs.objective import objective_of
 from scenarios.runs.own_code import blaming
-from scenarios.runs.parts.parts import Parts
-from scenarios.runs.simulation import OnProgress
-from scenarios.schema.errors import InputError
+from scenarios.runs.simulate import OnProgress
+from scenarios.schema.errors import InputError, is_warning
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Scenario
 from scenarios.writing.replacing import failure_text
@@ -51,7 +51,7 @@ def rerun(folder: Path, row: int, as_json: bool, out: Path | None) -> None:
 
 def compare(source: str, settings: list[str] | None, as_json: bool, every: bool) -> None:
     scenario, options = load_for_all(source, parse_settings(settings))
-    seeks_sum_rate = aim_of(scenario.to_dict()) == "sum rate"
+    seeks_sum_rate = objective_of(scenario.to_dict()) == "sum rate"
     is_short = seeks_sum_rate and not (every or as_json)
     set_aside = made_for_fair_cells(scenario, options) if is_short else []
     runnable, refused = contenders(scenario, set_aside, options)
@@ -69,14 +69,14 @@ def compare(source: str, settings: list[str] | None, as_json: bool, every: bool)
     owners = defaultdict(list)
     for name, result in results.items():
         for note in result.notes:
-            if note.startswith("Warning") and note not in shared:
+            if is_warning(note) and note not in shared:
                 owners[note].append(name)
     for note, names in owners.items():
         _tell(note if len(names) == len(results) else f"{note} (Under {'; '.join(names)}.)")
     if as_json:
         print(json.dumps({name: result.to_dict() for name, result in results.items()}))
     else:
-        Console().print(comparison_account(results, set_aside))
+        Console().print(comparison_summary(results, set_aside))
 
 
 def _run_and_tell(scenario: Scenario, as_json: bool, out: Path | None) -> None:
@@ -95,7 +95,7 @@ def _run_and_tell(scenario: Scenario, as_json: bool, out: Path | None) -> None:
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        Console().print(account(result))
+        Console().print(run_summary(result))
     if out is not None:
         with _writing_to(out):
             result.save(out)

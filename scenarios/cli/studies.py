@@ -8,7 +8,7 @@ from rich.console import Console
 
 from scenarios.api.study_steps import redraw, run_and_report
 from scenarios.reading.overrides import parse_settings
-from scenarios.reports.study.text import study_account
+from scenarios.reports.study.text import study_summary
 
 
 def study(
@@ -29,8 +29,8 @@ def study(
     except KeyboardInterrupt:
         print("Interrupted. Finished runs are kept, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
-    Console().print(study_account(summary, out))
+    Console().print(study_summary(summary, out))
 
 
 def report(folder: Path, mat: bool) -> None:
-    Console().print(study_account(redraw(folder, mat), folder))
+    Console().print(study_summary(redraw(folder, mat), folder))

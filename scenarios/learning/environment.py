@@ -12,7 +12,7 @@ from pettingzoo import ParallelEnv
 
 from backhaul.clock import nanoseconds
 from basestations.arrays import Floats
-from basestations.processes.simulation import Run
+from basestations.processes.run import Run
 from basestations.protocol.settings import node_name
 from scenarios.learning.agent import checked_action, steered_by
 from scenarios.learning.episodes import (
@@ -23,7 +23,7 @@ from scenarios.learning.episodes import (
     whole_periods_ns,
 )
 from scenarios.learning.observation import Vector, flattened, layout, observe, while_down
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
 from scenarios.schema.errors import InputError, first_few
 from scenarios.schema.scenario import Scenario
 

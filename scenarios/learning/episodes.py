@@ -7,15 +7,15 @@ from numbers import Integral
 from backhaul.clock import nanoseconds
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
-from scenarios.runs.notes import notes_on
-from scenarios.runs.parts.parts import Parts
-from scenarios.schema.errors import InputError
+from scenarios.runs.notes.before import notes_on
+from scenarios.schema.errors import InputError, warning
 from scenarios.schema.keys import check_keys
 from scenarios.schema.lockstep import LockstepScheme, lockstep_overrides
 from scenarios.schema.scenario import Scenario
 
-WARNING = "Warning: "
+WARNING = warning("")
 NO_SCHEME = {"protocol.scheme": "none", "protocol.options": {}, "protocol.limits": "fixed"}
 
 

@@ -9,7 +9,7 @@ from scenarios.reading.overrides import plain_copy
 from scenarios.schema import size_limits
 from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import ChannelKeys
-from scenarios.schema.errors import InputError
+from scenarios.schema.errors import InputError, warning
 from scenarios.schema.recording import NOBODY, Recording
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
@@ -56,13 +56,15 @@ def attached(recording: Recording, scenario: Scenario) -> Recording:
     serving = received if channel.serving == "strongest-received" else recording.serving
     if recording.is_by_gain and (others := np.count_nonzero(serving != received)):
         notes.append(
-            f"Warning: {others:,} of the users receive another station better than their own, "
-            'since the powers differ; set channel.serving = "strongest-received".'
+            warning(
+                f"{others:,} of the users receive another station better than their own, "
+                'since the powers differ; set channel.serving = "strongest-received".'
+            )
         )
     if left_out := np.count_nonzero(serving == NOBODY):
         if recording.is_by_gain and _stated_users(cells[0]) == np.count_nonzero(serving <= 0):
             serving = np.maximum(serving, 0)  # as a scenario of version 0.1.0 counted them
-            notes.append(f"Warning: no station reaches {left_out:,} of the users; BS1 has them.")
+            notes.append(warning(f"no station reaches {left_out:,} of the users; BS1 has them."))
         else:
             why = (
                 "no path to any station" if recording.is_by_gain else "a station that is not picked"
@@ -72,8 +74,10 @@ def attached(recording: Recording, scenario: Scenario) -> Recording:
             )
     if silent := [f"BS{cell + 1}" for cell in range(len(cells)) if cell not in serving]:
         notes.append(
-            f"Warning: {', '.join(silent)} would serve nobody, and so will stay silent; if that is "
-            f"a surprise, check the axes: {dict(recording.reading)['axes']}."
+            warning(
+                f"{', '.join(silent)} would serve nobody, and so will stay silent; if that is "
+                f"a surprise, check the axes: {dict(recording.reading)['axes']}."
+            )
         )
     if not notes and serving is recording.serving:
         return recording

@@ -12,7 +12,7 @@ from scenarios.reading.documents import check_plain, locate, printable, read_doc
 from scenarios.reading.overrides import key_parts, leaves, override, plain_copy
 from scenarios.reading.presets import DEFAULT_PRESET, PRESETS, presets
 from scenarios.schema.channel import ChannelKeys
-from scenarios.schema.errors import InputError
+from scenarios.schema.errors import InputError, warning
 from scenarios.schema.scenario import Origin, Scenario
 from scenarios.schema.validation import validated
 
@@ -34,8 +34,10 @@ def origin_of(
         keys = dict(leaves(document)) | keys
     if not (document or isinstance(source, Mapping)):
         notes.append(
-            f"Warning: {printable(source)} is empty, so every key has its default; "
-            f"to start from a preset, use `cellcoop show {DEFAULT_PRESET}`."
+            warning(
+                f"{printable(source)} is empty, so every key has its default; "
+                f"to start from a preset, use `cellcoop show {DEFAULT_PRESET}`."
+            )
         )
     return Origin(keys, tuple(notes))
 

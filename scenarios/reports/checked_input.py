@@ -11,8 +11,8 @@ from rich.text import Text
 from basestations.protocol.settings import node_name
 from scenarios.reports.run.recoveries import event_text
 from scenarios.reports.wording import counted, dbm, duration, limit_text, table
-from scenarios.runs.notes import notes_on
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.notes.before import notes_on
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.details import asked_for
 from scenarios.studies.plan import Plan, Sweep
@@ -21,12 +21,12 @@ _CELLS_ACROSS = 7
 _VALUES_SHOWN = 12
 
 
-def scenario_account(scenario: Scenario, kind: str) -> Group:
+def scenario_summary(scenario: Scenario, kind: str) -> Group:
     title, parts = Text(f"A valid {kind}", "bold"), Parts(scenario)
     return Group(title, *_scenario(parts), *_notes(notes_on(parts)))
 
 
-def plan_account(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> Group:
+def plan_summary(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> Group:
     size = f"{counted(len(plan.points), 'point')} × {counted(plan.draws, 'draw')}"
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]

@@ -15,9 +15,9 @@ from basestations.processes.benchmark import (
     fair_bound,
     tracked_optimum,
 )
-from basestations.processes.simulation import Run
-from scenarios.runs.parts.links import controller_pairs, topology_of
-from scenarios.runs.parts.parts import Parts
+from basestations.processes.run import Run
+from scenarios.runs.build.links import controller_pairs, topology_of
+from scenarios.runs.build.parts import Parts
 from scenarios.schema.scenario import Scenario
 
 
@@ -29,12 +29,12 @@ class SharedOptima:
         self._fair: dict[Hashable, float] = {}
 
     def benchmark(
-        self, parts: Parts, outcome: Run, on_slot: Callable[[float], None] | None
+        self, parts: Parts, run: Run, on_slot: Callable[[float], None] | None
     ) -> Benchmark:
         scenario, setup = parts.scenario, parts.setup
-        if setup.events and outcome.status == "timeout":  # later events never came
-            setup = replace(setup, horizon_ns=max(outcome.end_ns, 1))
-            if outcome.end_ns:  # as its rates, a mean
+        if setup.events and run.status == "timeout":  # later events never came
+            setup = replace(setup, horizon_ns=max(run.end_ns, 1))
+            if run.end_ns:  # as its rates, a mean
                 return tracked_optimum(setup, on_slot)
         if not parts.rules.tracks:
             topology = topology_of(scenario, controller_pairs(scenario))

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import PrivateAttr
 
-from basestations.processes.diagnosis import Diagnosis
-from basestations.processes.referee import Status
+from basestations.processes.convergence import Diagnosis
+from basestations.processes.monitor import Status
 from scenarios.runs.trace import Trace
 from scenarios.schema.fields import Table, strict_json
 

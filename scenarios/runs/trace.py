@@ -8,8 +8,8 @@ from typing import Any, cast
 
 from backhaul.clock import SECOND
 from basestations.arrays import Floats
-from basestations.processes.referee import Frame
-from basestations.processes.simulation import Run
+from basestations.processes.monitor import Frame
+from basestations.processes.run import Run
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.messages import Message, Report
 from basestations.protocol.settings import node_name
@@ -59,8 +59,8 @@ class Trace:
         return f"<Trace of {len(self.messages):,} messages and {len(self.updates):,} updates>"
 
 
-def trace_of(outcome: Run) -> Trace:
-    air, referee = outcome.air, outcome.referee
+def trace_of(run: Run) -> Trace:
+    air, monitor = run.air, run.monitor
     messages = [
         TracedMessage(
             one.sent_ns / SECOND,
@@ -73,18 +73,18 @@ def trace_of(outcome: Run) -> Trace:
             one.fate,
             None if one.packet.payload is None else cast(Message, one.packet.payload).report,
         )
-        for one in outcome.network.trace or []
+        for one in run.network.trace or []
     ]
     updates = [
         TracedUpdate(time_ns / SECOND, node_name(station), seconds(age_ns), allocation)
-        for time_ns, station, age_ns, allocation in referee.updates or []
+        for time_ns, station, age_ns, allocation in monitor.updates or []
     ]
     rates = [span for piece in air.timeline or [] for span in zip(*piece, strict=True)]
-    return Trace(messages, updates, _events_in(outcome), rates, referee.frames)
+    return Trace(messages, updates, _events_in(run), rates, monitor.frames)
 
 
-def _events_in(outcome: Run) -> list[TracedEvent]:
-    if (events := outcome.events) is None:
+def _events_in(run: Run) -> list[TracedEvent]:
+    if (events := run.events) is None:
         return []
     given_up = {(ns, peer, GIVEN_UP) for host in events.all_hosts for peer, ns in host.given_up}
     log = sorted([*events.log, *sorted(given_up)], key=lambda entry: entry[0])

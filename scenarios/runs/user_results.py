@@ -7,16 +7,16 @@ from backhaul.clock import SECOND
 from basestations.air.stages.link_adaptation import LinkAdaptation
 from basestations.air.stages.traffic import Files
 from basestations.arrays import Flags, Floats
-from basestations.processes.simulation import Run
-from scenarios.runs.parts.parts import Parts
+from basestations.processes.run import Run
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.record import CellLoad, User
 from scenarios.schema.recording import NOBODY
 
 EDGE_PERCENTILE = 5
 
 
-def users_in(parts: Parts, outcome: Run, rates: Floats, files: Files | None) -> list[User]:
-    users, air = parts.users, outcome.air
+def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[User]:
+    users, air = parts.users, run.air
     cell, each = np.repeat(range(len(users.counts)), users.counts), np.arange(len(rates))
     snr = np.concatenate(parts.snr_by_cell, axis=1)
     own = snr[cell, each]

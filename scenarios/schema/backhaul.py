@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import networkx as nx
 from pydantic import Field, field_validator, model_validator
 
-from backhaul.classes import CLASSES
-from backhaul.link import Action
+from backhaul.link import CLASSES, Action
 from basestations.protocol.schemes.soft_reuse import Rntp
 from basestations.protocol.settings import node_name
 from scenarios.schema import size_limits

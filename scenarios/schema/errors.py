@@ -26,3 +26,12 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = get_close_matches(wrong.lower(), known, n=1) or get_close_matches(wrong, known, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(known)}"
+
+
+def warning(text: str) -> str:
+    """A note is text, as it is stored. One that calls for a change begins with its level."""
+    return f"Warning: {text}"
+
+
+def is_warning(note: str) -> bool:
+    return note.startswith(warning(""))

@@ -20,7 +20,7 @@ from scenarios.schema.fields import Count, strict_json
 from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
 from scenarios.schema.protocol import ControllerKeys, ProtocolKeys
 from scenarios.schema.recording import Recording
-from scenarios.schema.slots import LinkAdaptationKeys, MeasurementKeys, SchedulingKeys, TrafficKeys
+from scenarios.schema.stages import LinkAdaptationKeys, MeasurementKeys, SchedulingKeys, TrafficKeys
 
 FORMAT_VERSION = 1
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backhaul.classes import CLASSES
+from backhaul.link import CLASSES
 from basestations.arrays import Floats
 from scenarios.studies.intervals import Estimate, Resampling
 from scenarios.studies.plan import Value

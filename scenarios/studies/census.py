@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema.backhaul import LINK_DEFAULTS
 from scenarios.studies.changes import CHANGED, Doubt, doubt_about
-from scenarios.studies.columns import FAILED, LISTS, METRICS, SHARES, Row
+from scenarios.studies.columns import FAILED, SHARES, Row
 from scenarios.studies.plan import Plan
 
 ERRORS_KEPT = 10

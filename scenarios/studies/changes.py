@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from basestations.protocol.schemes import SCHEMES, is_built_in
+from scenarios.schema.errors import warning
 from scenarios.studies.columns import FAILED, Row
 from scenarios.studies.fingerprints import WEIGHT_FILES, Survey
 from scenarios.studies.plan import Plan
@@ -49,7 +50,9 @@ def difference(then: str | None, now: str) -> str | None:
 
 def warnings_of(doubts: Counter[Doubt]) -> list[str]:
     return [
-        f"Warning: the scheme {scheme!r} made {runs:,} of the stored runs, but {reason}. "
-        f"The results include those runs; to replace them, {MEND}."
+        warning(
+            f"the scheme {scheme!r} made {runs:,} of the stored runs, but {reason}. "
+            f"The results include those runs; to replace them, {MEND}."
+        )
         for (scheme, reason), runs in sorted(doubts.items())
     ]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from basestations.protocol.schemes import SCHEMES, is_built_in
-from scenarios.schema.errors import InputError, first_few
+from scenarios.schema.errors import InputError, first_few, warning
 from scenarios.studies.fingerprints import Survey
 from scenarios.studies.parcels import Parcel, is_importable, pack
 from scenarios.studies.workers import Pool, ThisProcess, trouble_opening
@@ -44,7 +44,9 @@ def _object_to(name: str, trouble: str) -> None:
         raise InputError(f"{cause}; {mend}, or use --workers 1 (in Python, workers=1)")
     # Earlier releases ran such a scheme, though as its file has it, so it is not refused.
     print(
-        f"Warning: {cause}, so the study runs in this process alone, as with --workers 1 "
-        f"(in Python, workers=1). To use more, {mend}.",
+        warning(
+            f"{cause}, so the study runs in this process alone, as with --workers 1 "
+            f"(in Python, workers=1). To use more, {mend}."
+        ),
         file=sys.stderr,
     )

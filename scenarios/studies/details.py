@@ -6,10 +6,11 @@ from difflib import get_close_matches
 
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import is_built_in
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.columns import ENDS, LABELS, LISTS, METRICS, RESERVED, Row, numbers_in
+from scenarios.studies.columns import ENDS, LABELS, RESERVED, Row, numbers_in
 from scenarios.studies.plan import Plan
 
 _LONGEST_NAME = 40  # with all that may be added to it, MATLAB still takes it

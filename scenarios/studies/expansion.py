@@ -12,10 +12,10 @@ from scenarios.reading.overrides import key_parts, merged
 from scenarios.reading.presets import presets
 from scenarios.reading.scenario import beside, origin_of
 from scenarios.reading.shared_options import SharedOptions, option_in
+from scenarios.runs.build.links import controller_pairs, topology_of
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
-from scenarios.runs.notes import notes_on_inputs, notes_on_settings
-from scenarios.runs.parts.links import controller_pairs, topology_of
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.notes.before import notes_on_inputs, notes_on_settings
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError
 from scenarios.schema.fields import strict_json

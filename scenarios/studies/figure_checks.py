@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
+from scenarios.runs.measures import LISTS, POOLED
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.studies.columns import LISTS, POOLED
 from scenarios.studies.plan import Plan, Sweep
 from scenarios.studies.study_file import FigureKeys, Study
 

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
 
-from scenarios.schema.errors import LESS_MEMORY, StudyStopped
+from scenarios.runs.measures import METRICS
+from scenarios.schema.errors import LESS_MEMORY, StudyStopped, warning
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.changes import BUILT_IN
-from scenarios.studies.columns import FAILED, METRICS, Row, failed_row
+from scenarios.studies.columns import FAILED, Row, failed_row
 from scenarios.studies.crew import Crew
 from scenarios.studies.details import asked_for
 from scenarios.studies.plan import Plan, Probe
@@ -126,8 +127,10 @@ def ignored_in_error(
             if not math.isclose(ours, theirs, rel_tol=1e-6):
                 warnings.setdefault(
                     (variant, axis),
-                    f"Warning: the variant {variant!r} ignores the axis {axis!r}, which moves its "
-                    f"{column} from {ours:.6g} to {theirs:.6g} on the first draw. Its curve and "
-                    "any gain over it may mislead; take the axis out of its ignores.",
+                    warning(
+                        f"the variant {variant!r} ignores the axis {axis!r}, which moves its "
+                        f"{column} from {ours:.6g} to {theirs:.6g} on the first draw. Its curve "
+                        "and any gain over it may mislead; take the axis out of its ignores."
+                    ),
                 )
     return list(warnings.values())

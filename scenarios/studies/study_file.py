@@ -11,13 +11,14 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from scenarios.reading.overrides import flattened, key_parts, override
 from scenarios.reading.scenario import document_of
+from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.fields import Count, Number, Table
 from scenarios.schema.keys import covers
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.studies.columns import LABELS, LISTS, METRICS, RESERVED
+from scenarios.studies.columns import LABELS, RESERVED
 
 Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
 Source = str | Path | Mapping[str, Any]

@@ -7,9 +7,10 @@ from itertools import groupby
 import numpy as np
 
 from basestations.arrays import Floats, Ints
+from scenarios.runs.measures import LISTS, METRICS, MORE, POOLED
 from scenarios.runs.user_results import EDGE_PERCENTILE
 from scenarios.studies.census import Census
-from scenarios.studies.columns import LISTS, METRICS, MORE, POOLED, RESERVED, SHARES
+from scenarios.studies.columns import RESERVED, SHARES
 from scenarios.studies.details import asked_for
 from scenarios.studies.intervals import (
     LEAST_DRAWS,

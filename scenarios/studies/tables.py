@@ -12,8 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from scenarios.runs.measures import LISTS, METRICS
 from scenarios.studies.budget import Budget, Crossing
-from scenarios.studies.columns import ENDS, LISTS, METRICS, Row, heading
+from scenarios.studies.columns import ENDS, Row, heading
 from scenarios.studies.plan import Plan
 from scenarios.studies.store import Journal
 from scenarios.studies.stress.findings import Stressed

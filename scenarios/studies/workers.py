@@ -14,12 +14,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from scenarios.runs.notes import notes_on_inputs
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.build.users import members_in
+from scenarios.runs.notes.before import notes_on_inputs
 from scenarios.runs.optima import SharedOptima, central_problem
 from scenarios.runs.own_code import fault_text, scheme_fault_text
-from scenarios.runs.parts.parts import Parts
-from scenarios.runs.parts.users import members_in
-from scenarios.runs.simulation import record_of
+from scenarios.runs.simulate import record_of
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.columns import Row, failed_row, row_of

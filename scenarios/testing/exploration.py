@@ -10,10 +10,10 @@ from backhaul.clock import SECOND
 from backhaul.link import Fault
 from backhaul.network import Transit
 from backhaul.ports import LEAST_TIMEOUT_NS
+from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.processes.simulation import Run
 from basestations.protocol.settings import node_name
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
 from scenarios.schema.backhaul import FaultKeys
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Scenario

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from basestations.processes.crew import own_site
+from basestations.processes.nodes import own_site
+from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.processes.simulation import Run
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.settings import node_name

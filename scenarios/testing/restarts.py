@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from backhaul.clock import SECOND
 from backhaul.network import Transit
-from basestations.processes.crew import new_station
+from basestations.processes.nodes import new_station
+from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.processes.simulation import Run
 from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.schema.events import EventKeys
 from scenarios.schema.scenario import Scenario

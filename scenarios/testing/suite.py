@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
-from basestations.processes.simulation import Run
+from basestations.processes.run import Run
 from scenarios.api.runs import simulate
 from scenarios.reading.overrides import merged
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import load
-from scenarios.runs.parts.parts import Parts
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Scenario
 from scenarios.testing.exploration import explore

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.processes.simulation import Run
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.settings import CONTROLLER, Site, node_name
 from basestations.protocol.station import RefusedAllocation
@@ -31,7 +31,7 @@ def differ(one: Allocation, other: Allocation, site: Site) -> bool:
 
 
 def _faults_of(outcome: Run) -> Iterator[str]:
-    for update in outcome.referee.updates or []:
+    for update in outcome.monitor.updates or []:
         budget = outcome.setup.sites_at(update.time_ns)[update.station].power
         sent = update.allocation.power
         if not (sent.min() >= 0 and sent.sum() <= budget * (1 + 1e-9)):
@@ -41,9 +41,9 @@ def _faults_of(outcome: Run) -> Iterator[str]:
             node_name(one.index) for one in outcome.stations_up if not one.converged
         )
         yield f"stall: {waiting} would wait for ever, with no message under way that would help"
-    believed, first = outcome.referee.changes_at_first_belief, outcome.stations[0]
+    believed, first = outcome.monitor.changes_at_first_belief, outcome.stations[0]
     is_final = first.rules.fallback_after_ns is None and not first.scheme.controlled
-    progress = outcome.referee.progress
+    progress = outcome.monitor.progress
     if is_final and progress and believed not in (None, progress.changes):
         yield "false convergence: the air changed after a station had declared the end"
     if outcome.status == "converged":
@@ -52,14 +52,14 @@ def _faults_of(outcome: Run) -> Iterator[str]:
 
 def _is_stuck_after_events(outcome: Run) -> bool:
     """Packets may flow and still not be heeded: nobody updates, or the rosters never meet."""
-    events, vigil, end_ns = outcome.events, outcome.setup.vigil, outcome.end_ns
-    if events is None or vigil is None or outcome.status != "timeout" or events.awaited:
+    events, heartbeat, end_ns = outcome.events, outcome.setup.heartbeat, outcome.end_ns
+    if events is None or heartbeat is None or outcome.status != "timeout" or events.awaited:
         return False
     since_ns = (events.last_ns + end_ns) // 2
     was_losing = any(time_ns >= since_ns for time_ns in outcome.network.last_loss_ns.values())
-    if was_losing or end_ns - since_ns < STUCK_BEATS * vigil.beat_ns:
+    if was_losing or end_ns - since_ns < STUCK_BEATS * heartbeat.beat_ns:
         return False
-    is_idle = all(update.time_ns < since_ns for update in outcome.referee.updates or [])
+    is_idle = all(update.time_ns < since_ns for update in outcome.monitor.updates or [])
     return is_idle or not events.are_known
 
 

@@ -6,8 +6,8 @@ waves' random phases come from the product.
 
 import numpy as np
 
-from scenarios.runs.parts.channel import fading_of
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.channel import fading_of
+from scenarios.runs.build.parts import Parts
 
 
 def user_rates(scenario):

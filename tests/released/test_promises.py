@@ -16,8 +16,8 @@ import pytest
 import basestations
 import scenarios.testing
 from scenarios import load, load_result, load_row, run_study, simulate
-from scenarios.runs.parts.parts import Parts
 from tests.released.recorded_runs import CASES, RECORD, numbers_of
+from tests.support import Parts
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 CALLS = {

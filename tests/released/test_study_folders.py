@@ -9,8 +9,8 @@ import pyarrow.csv
 import pytest
 
 from scenarios import load_row, report_study, run_study, simulate
-from scenarios.cli.plugins import plugged_in
 from tests.released.test_promises import RELEASES, assert_holds
+from tests.support import plugged_in
 
 STRESSED = Path(__file__).parent / "v1-events"
 OWN = STRESSED / "own"

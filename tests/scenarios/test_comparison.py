@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from basestations import Allocation, Scheme, register_scheme
-from basestations.protocol.schemes import SCHEMES
 from scenarios import compare, load
-from tests.support import SMALL, cellcoop, run
+from tests.support import SCHEMES, SMALL, cellcoop, run
 
 
 def test_each_row_is_the_run_of_that_scheme_on_the_same_channel():

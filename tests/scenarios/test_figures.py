@@ -13,10 +13,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from scenarios import InputError, compare, load, report_study, run_study
-from scenarios.reports.lettering import lettered
-from scenarios.reports.run.figure import draw_run
-from scenarios.reports.study import figures
-from tests.support import ROOT, SMALL, run
+from tests.support import ROOT, SMALL, as_mathtext, draw_run, figures, run
 
 LONG_NAME = "peak, under a name so long that no column could hold it in one line, $x^$"
 STUDY = {
@@ -96,7 +93,7 @@ def test_rounds_on_an_axis_of_time_draw_a_warning():
     ids=lambda text: text[:20],
 )
 def test_only_a_sound_formula_is_mathematics(typed, given):
-    assert lettered(typed) == given
+    assert as_mathtext(typed) == given
     figure = Figure()
     figure.text(0, 0, given)
     for kind in ("png", "pdf"):
@@ -104,7 +101,9 @@ def test_only_a_sound_formula_is_mathematics(typed, given):
 
 
 def test_a_line_never_ends_within_a_formula():
-    assert lettered(r"the gain $\alpha + \beta$ of it", 12).splitlines()[1] == r"$\alpha + \beta$"
+    assert (
+        as_mathtext(r"the gain $\alpha + \beta$ of it", 12).splitlines()[1] == r"$\alpha + \beta$"
+    )
 
 
 def test_a_formula_is_set_in_a_figure_and_stays_text_in_a_page(study):

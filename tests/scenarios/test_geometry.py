@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from basestations.radio.geometry import hexagonal_sites, in_disc, in_hexagon
 from scenarios import InputError, load, simulate
-from scenarios.runs.parts.parts import Parts
+from tests.support import Parts, hexagonal_sites, in_disc, in_hexagon
 
 
 def loss_db(cells, **geometry):

@@ -10,8 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from scenarios import InputError, compare, load, run_study
-from scenarios.studies.progress import show_progress
-from tests.support import SMALL, run
+from tests.support import SMALL, run, show_progress
 
 STUDY = {
     "title": "<b>mine</b>",

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import Scenario, compare, load, simulate
-from scenarios.reading.presets import preset_kind, presets
-from scenarios.schema.validation import keys_of
-from tests.support import SMALL, cross_gain, notes_on, run
+from tests.support import SMALL, cross_gain, keys_of, notes_on, preset_kind, presets, run
 
 PERIODIC = {"protocol.schedule": "periodic", "protocol.period": "25 ms"}
 MOVING = {"channel.doppler": 20, "protocol.horizon": 0.06}

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from scenarios import InputError, load, run_study
-from scenarios.runs.parts.stations import timers_of
-from tests.support import SMALL, notes_on, run
+from tests.support import SMALL, notes_on, run, timers_of
 
 RANDOM = {"protocol.schedule": "periodic", "protocol.period": "10 ms", "cells.*.offset": "random"}
 MOVING = SMALL | RANDOM | {"channel.doppler": 10, "protocol.horizon": "50 ms"}

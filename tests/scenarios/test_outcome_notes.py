@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from basestations import Report, register_scheme
-from basestations.protocol.schemes.water_filling import NoProtection
-from tests.support import SMALL, run
+from tests.support import SMALL, NoProtection, run
 
 CROWD = {"protocol.scheme": "none", "radio.subcarriers": 1, "channel.doppler": 0}
 CROWD |= {"cells.0.users": 100, "scheduling.window": "10 ms"}

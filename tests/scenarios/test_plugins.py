@@ -5,9 +5,8 @@ import sys
 
 import pytest
 
-from basestations.protocol.schemes import SCHEMES
 from scenarios import load_result
-from scenarios.cli import main
+from tests.support import SCHEMES, main
 
 PLUGIN = """from __future__ import annotations
 from dataclasses import dataclass

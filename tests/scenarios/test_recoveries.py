@@ -6,10 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from scenarios import InputError, load, load_result, run_study, simulate
-from scenarios.reports.checked_input import _settings
-from scenarios.reports.run.account import facts_of, remedy
-from scenarios.studies.columns import METRICS
-from tests.support import SMALL, cross_gain, run
+from tests.support import METRICS, SMALL, _settings, cross_gain, facts_of, remedy, run
 
 KEYS = SMALL | cross_gain(0.02)
 CRASH = {"at": 0.5, "node": "BS2", "down_for": 0.3}

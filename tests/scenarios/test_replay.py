@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 from basestations import register_scheme
-from basestations.protocol.schemes.protection import Average
-from tests.support import SMALL, run
+from tests.support import SMALL, Average, run
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -8,15 +8,19 @@ from typing import ClassVar
 import pytest
 
 from basestations import register_scheme
-from basestations.processes import events
-from basestations.processes.host import Host
-from basestations.protocol.roster import Roster
-from basestations.protocol.schemes.protection import Average
 from scenarios import InputError, load, simulate
-from scenarios.runs.parts.parts import Parts
-from scenarios.testing import check_scheme, exploration, explore
-from scenarios.testing.verdicts import judged
-from tests.support import SMALL, cross_gain
+from scenarios.testing import check_scheme, explore
+from tests.support import (
+    SMALL,
+    Average,
+    FailureDetector,
+    Membership,
+    Parts,
+    cross_gain,
+    events,
+    exploration,
+    judged,
+)
 
 QUICK = SMALL | cross_gain(0.01) | {"protocol.horizon": 1.5, "protocol.tolerance": 1e-2}
 RESTART = {"at": 0.1, "node": "BS2", "down_for": 0}
@@ -62,21 +66,21 @@ def test_nor_do_two():
         explore(load({}), restarts=-1)
 
 
-def takes_any_epoch(host, packet, receive=Host._receive):
+def takes_any_epoch(host, packet, receive=FailureDetector._receive):
     host.roster.merge(packet.epoch, host._clock.now_ns)
     host._follow_roster()
     receive(host, replace(packet, epoch=host.node.port.epoch))
 
 
-def sleeps_on(host, follow=Host._follow_roster):
+def sleeps_on(host, follow=FailureDetector._follow_roster):
     if not host.node.core.converged:
         follow(host)
 
 
 BUGS = {
-    "a restart enters no epoch": (Roster, "renew", lambda roster, now_ns: None, 0, 2),
-    "an old message is taken for new": (Host, "_receive", takes_any_epoch, 1, 2),
-    "a peer that stopped is not woken": (Host, "_follow_roster", sleeps_on, 0, 99),
+    "a restart enters no epoch": (Membership, "renew", lambda roster, now_ns: None, 0, 2),
+    "an old message is taken for new": (FailureDetector, "_receive", takes_any_epoch, 1, 2),
+    "a peer that stopped is not woken": (FailureDetector, "_follow_roster", sleeps_on, 0, 99),
     "the token is not replaced": (events, "successor", lambda setup, old, *_: old, 0, 2),
 }
 

@@ -8,16 +8,19 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
-from backhaul.ports import NewestPort, ReliablePort
 from basestations import Allocation, register_scheme
-from basestations.air.air import Air
-from basestations.protocol.schemes import SCHEMES
-from basestations.protocol.schemes.protection import Average
-from basestations.protocol.schemes.water_filling import NoProtection
-from basestations.protocol.termination import Termination
 from scenarios import InputError, load, simulate
 from scenarios.testing import check_scheme, explore
-from tests.support import SMALL
+from tests.support import (
+    SCHEMES,
+    SMALL,
+    Air,
+    Average,
+    NewestPort,
+    NoProtection,
+    ReliablePort,
+    Termination,
+)
 
 THREE = {"cells": [{}] * 3, "channel.mean_gain": np.eye(3) * 0.9 + 0.1} | SMALL
 AUCTION = {"protocol.scheme": "auction", "channel.mean_gain": [[1, 0.02], [0.02, 1]]}

@@ -7,13 +7,17 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from basestations.protocol.schemes import SCHEMES
-from basestations.radio import urban_macro as uma
-from basestations.radio.geometry import hexagonal_sites, nearest_image
 from scenarios import InputError, compare, load
-from scenarios.runs.parts.parts import Parts
-from scenarios.studies.expansion import plan_study
-from tests.support import notes_on, run
+from tests.support import (
+    SCHEMES,
+    Parts,
+    hexagonal_sites,
+    nearest_image,
+    notes_on,
+    plan_study,
+    run,
+    uma,
+)
 
 QUICK = {"radio.subcarriers": 1, "protocol.scheme": "half"}
 THREE = {"geometry.sites": 3, "radio.subcarriers": 8, "cells.*.users": 4, "channel.carrier": 2e9}

@@ -10,12 +10,8 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 from basestations import register_scheme
-from basestations.protocol.schemes import SCHEMES
 from scenarios import Result, compare, load, run_study
-from scenarios.cli import runs
-from scenarios.reports.run.account import account
-from scenarios.reports.run.replay import replay_page
-from tests.support import SMALL, run
+from tests.support import SCHEMES, SMALL, replay_page, run, run_summary, runs
 
 BRIEF = {"cells.*.users": 2, "radio.subcarriers": 4, "protocol.warmup": 0, "protocol.horizon": 0.2}
 FILES = {"traffic.arrivals": 20, "traffic.file_size": "50 kB"}
@@ -37,7 +33,7 @@ def row_names(table):
 
 def told(result):
     with (console := Console(width=200)).capture() as capture:
-        console.print(account(result))
+        console.print(run_summary(result))
     return capture.get()
 
 

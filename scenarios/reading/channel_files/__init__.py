@@ -15,7 +15,7 @@ from scenarios.reading.channel_files.sources import files_named, sha256_of
 from scenarios.reading.channel_files.stored import Log, Refusal, check_text_size
 from scenarios.reading.documents import printable
 from scenarios.schema.channel import READING_KEYS, ChannelKeys
-from scenarios.schema.errors import InputError, first_few
+from scenarios.schema.errors import InputError, first_few, warning
 from scenarios.schema.recording import Recording
 
 # A study loads its scenario once a point. All points share a recording while any holds it, and
@@ -55,7 +55,7 @@ def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recordin
     else:
         check_headers(files, settings, log)
     if log.found_rays:
-        log.notes.append(f"Warning: the channel file seems to be {RAYS}.")
+        log.notes.append(warning(f"the channel file seems to be {RAYS}."))
     # Hashing is slow, so the limits come first. All that is kept is read between the two hashes.
     digest = sha256_of(files)
     if is_table:
@@ -75,9 +75,11 @@ def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recordin
         raise Refusal("every gain is zero; check the file, and channel.variable")
     if empty := np.flatnonzero(~gain.any(axis=(1, 2, 3, 4))).tolist():
         log.notes.append(
-            f"Warning: every gain is zero in draw {first_few(empty)} of the batch, counted from "
-            "0. A study counts such a draw with a rate of zero; if it was never filled, remove it "
-            "from the file."
+            warning(
+                f"every gain is zero in draw {first_few(empty)} of the batch, counted from "
+                "0. A study counts such a draw with a rate of zero; if it was never filled, "
+                "remove it from the file."
+            )
         )
     by_draw, is_by_gain = gain.mean(axis=(1, -1)), cells is None
     cells = strongest_cells(by_draw, settings, log) if cells is None else cells

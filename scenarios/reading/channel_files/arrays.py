@@ -26,6 +26,7 @@ from scenarios.reading.channel_files.stored import (
 )
 from scenarios.reading.channel_files.units import as_numbers, power_gains, unit_of
 from scenarios.schema.channel import AXES, ChannelKeys
+from scenarios.schema.errors import warning
 
 
 @dataclass(frozen=True)
@@ -156,8 +157,10 @@ def _describe(name: str, count: int, settings: ChannelKeys, log: Log) -> None:
     log.reading["gains"] = f"{listed} ({count:,} arrays)" if count > 1 else listed
     if "deepmimo" in name.lower() and settings.scale is None:
         log.notes.append(
-            "Warning: DeepMIMO divides power by its number of subcarriers; "
-            "to undo that, set channel.scale to the number."
+            warning(
+                "DeepMIMO divides power by its number of subcarriers; "
+                "to undo that, set channel.scale to the number."
+            )
         )
 
 

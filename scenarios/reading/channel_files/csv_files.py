@@ -14,6 +14,7 @@ from scenarios.reading.channel_files.units import power_gains, unit_of
 from scenarios.reading.text import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import AXES, BY_STRENGTH, ChannelKeys
+from scenarios.schema.errors import warning
 
 _CUT = "or if the file was cut off, copy it again"
 
@@ -35,7 +36,7 @@ def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array
         doubt = "has only one station, so it may be cut off"
         if rows.last_column is not None:
             raise Refusal(f"it {doubt}; if it is whole, end the last line with a line break")
-        log.notes.append(f"Warning: the channel file {doubt}.")
+        log.notes.append(warning(f"the channel file {doubt}."))
     picked = picks(lengths, settings, log)
     index = tuple(picked.get(axis, slice(None)) for axis in lengths)
     kept = [axis for axis in lengths if axis not in picked]
@@ -63,8 +64,10 @@ def _with_unit(rows: Rows, settings: ChannelKeys, log: Log) -> ChannelKeys:
             unit_under(remarked, name, assumed)
         except Refusal:
             log.notes.append(
-                f"Warning: line {remarked.line} is a comment, so its units were not used; "
-                "to have them count, remove its #."
+                warning(
+                    f"line {remarked.line} is a comment, so its units were not used; "
+                    "to have them count, remove its #."
+                )
             )
     return settings
 
@@ -82,7 +85,7 @@ def _gains(rows: Rows, settings: ChannelKeys, log: Log) -> tuple[Floats, Array]:
     )
     if not in_decibels and (zeros := np.count_nonzero(gain == 0)):
         log.notes.append(
-            f"Warning: {zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows."
+            warning(f"{zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows.")
         )
     if rows.last_column == name:
         csv_numbers.check_last_gain(rows, name, gain, log)

@@ -25,6 +25,7 @@ from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, 
 from scenarios.reading.text import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import ChannelKeys
+from scenarios.schema.errors import warning
 from scenarios.schema.quantities import AS_TYPED
 
 NAME = "matrix"
@@ -55,8 +56,10 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
     table = _rectangle(*without_labels(titles, table, path.name, log), log)
     if gaps := [number + 1 for number in list(table)[:-1] if number + 1 not in table]:
         log.notes.append(
-            f"Warning: line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
-            "it were read as one matrix; if they are several, give each a file, as in bs*.csv."
+            warning(
+                f"line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
+                "it were read as one matrix; if they are several, give each a file, as in bs*.csv."
+            )
         )
     texts = list(chain(*table.values()))
     shape = len(table), len(texts) // len(table)
@@ -178,7 +181,7 @@ def _values(
         csv_numbers.check_last_gain(rows, name, abs(values), log)
     if not in_decibels and (zeros := np.count_nonzero(values == 0)):
         log.notes.append(
-            f"Warning: {zeros:,} of the gains in {file} are 0; check that it has enough digits."
+            warning(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
         )
     values = values.reshape(shape)
     check_for_labels("row", values, file, log)

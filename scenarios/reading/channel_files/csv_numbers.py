@@ -9,6 +9,7 @@ import numpy as np
 from basestations.arrays import Floats, Ints
 from scenarios.reading.channel_files.csv_rows import Rows
 from scenarios.reading.channel_files.stored import Log, Refusal
+from scenarios.schema.errors import warning
 from scenarios.schema.quantities import AS_TYPED
 
 _MARKS = {".": "point", ",": "comma"}
@@ -102,4 +103,4 @@ def check_last_gain(rows: Rows, name: str, gain: Floats, log: Log) -> None:
     mend = "if it is whole, end the last line with a line break"
     if is_short or lost_exponent or gain[-1] > 100 * gain[:-1].max(initial=0) > 0:
         raise Refusal(f"line {rows.lines[-1]} {ending}; {mend}")
-    log.notes.append(f"Warning: the channel file {ending}; {mend}.")
+    log.notes.append(warning(f"the channel file {ending}; {mend}."))

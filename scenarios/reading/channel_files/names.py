@@ -6,7 +6,7 @@ from itertools import product
 
 from scenarios.reading.channel_files.stored import Log, Refusal, Stored, dimensions
 from scenarios.schema.channel import BY_STRENGTH, ChannelKeys
-from scenarios.schema.errors import first_few
+from scenarios.schema.errors import first_few, warning
 
 Place = tuple[int, ...]  # along the axes that the stars make
 
@@ -102,7 +102,7 @@ def matching(pattern: str, names: Iterable[str], log: Log) -> dict[Place, str]:
     for used in along:
         if used[0] > 1 or used[-1] - used[0] >= len(used):
             shown = first_few(used)
-            log.notes.append(f"Warning: {pattern} skips numbers; taken in order are {shown}.")
+            log.notes.append(warning(f"{pattern} skips numbers; taken in order are {shown}."))
     places = product(*(range(len(used)) for used in along))
     return {place: found[at] for place, at in zip(places, product(*along), strict=True)}
 

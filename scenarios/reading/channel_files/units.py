@@ -8,6 +8,7 @@ import numpy as np
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.stored import Array, Log, Refusal
 from scenarios.schema.channel import ChannelKeys, Unit
+from scenarios.schema.errors import warning
 
 _LARGEST_GAIN = 1e50  # as for a gain in a scenario
 _MEANING = {
@@ -91,5 +92,5 @@ def power_gains(
             sign = ", which is negative" if gain.flat[first] < 0 else ""
             raise Refusal(f"{where(first)} is {value}{sign}; {mend}")
     if unit == "dB" and gain.min() >= 1:  # once scaled, as an SNR is
-        log.notes.append(f"Warning: no gain is below 0 dB; for path losses, {_LOSS}.")
+        log.notes.append(warning(f"no gain is below 0 dB; for path losses, {_LOSS}."))
     return gain

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from matplotlib.axes import Axes
 
-from scenarios.reports.lettering import lettered
-from scenarios.reports.run.aim import headline
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
+from scenarios.runs.objective import headline
 from scenarios.runs.record import Record
 
 UNSETTLED = {"timeout": "///", "oscillating": "xxx"}  # and their hatching
@@ -21,7 +21,7 @@ def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
         label += "; dashed, the upper bound"
         axes.axvline(bound, color="black", linestyle="--", linewidth=1)
     names = [
-        lettered(f"{name} ({result.status})" if result.status in UNSETTLED else name)
+        as_mathtext(f"{name} ({result.status})" if result.status in UNSETTLED else name)
         for name, result in results.items()
     ]
     rates = [headline(result).value for result in results.values()]

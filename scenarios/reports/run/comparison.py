@@ -8,24 +8,24 @@ from rich.console import Group
 from rich.text import Text
 
 from basestations.protocol.settings import node_name
-from scenarios.reports.run.account import CELLS_SHOWN, heading
-from scenarios.reports.run.aim import (
+from scenarios.reports.run.summary import CELLS_SHOWN, heading
+from scenarios.reports.wording import Grid, duration, listed, mbps, share, table
+from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,
     UNREACHED,
-    aim_of,
-    bound_on_aim,
+    bound_on_objective,
     fair_doubts,
     file_throughputs,
     headline,
+    objective_of,
 )
-from scenarios.reports.wording import Grid, duration, listed, mbps, share, table
 from scenarios.runs.record import Record
 from scenarios.runs.user_results import edge_rate
 
 
 def comparison_grid(results: Mapping[str, Record]) -> Grid:
-    aim, bound = aim_of(next(iter(results.values())).scenario), bound_of(results)
+    aim, bound = objective_of(next(iter(results.values())).scenario), bound_of(results)
     any_lost = any(result.lost_messages for result in results.values())
     rows = []
     for name, result in results.items():
@@ -77,7 +77,7 @@ def _on_files(result: Record) -> dict[str, str]:
 
 def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
     first = next(iter(results.values()))
-    aim, units = aim_of(first.scenario), f"Rates are in {headline(first).unit}."
+    aim, units = objective_of(first.scenario), f"Rates are in {headline(first).unit}."
     if aim == "files":
         notes = [f"{units} Each user counts with its {file_throughputs(first)[0]}."]
         notes.append(f"No bound applies: {NO_BOUND_FOR_FILES}.")
@@ -95,7 +95,7 @@ def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
     return notes
 
 
-def comparison_account(results: Mapping[str, Record], set_aside: Sequence[str]) -> Group:
+def comparison_summary(results: Mapping[str, Record], set_aside: Sequence[str]) -> Group:
     title = Text(f"{heading(next(iter(results.values())))}\n", "bold")
     notes = comparison_footnotes(results)
     if set_aside:
@@ -104,11 +104,11 @@ def comparison_account(results: Mapping[str, Record], set_aside: Sequence[str]) 
 
 
 def bound_of(results: Mapping[str, Record]) -> float:
-    return max((bound_on_aim(one) or 0.0 for one in results.values()), default=0.0)
+    return max((bound_on_objective(one) or 0.0 for one in results.values()), default=0.0)
 
 
 def _on_fair_bound(result: Record) -> list[str]:
-    if (bound := bound_on_aim(result)) is None:
+    if (bound := bound_on_objective(result)) is None:
         return [f"The bound on the geometric mean is {NOT_COMPUTED}."]
     fact = f"No policy's geometric mean can beat the bound, {bound:.3f}."
     return [fact, *fair_doubts(result.scenario)] if bound else [f"Here {UNREACHED}."]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from backhaul.network import NODE_DOWN
-from basestations.processes.host import ALIVE
+from basestations.processes.failures import ALIVE
 from basestations.protocol.messages import ANNOUNCEMENT, UNCHANGED
 from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.reports.run.sharing import BESIDE

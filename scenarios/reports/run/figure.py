@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from basestations.protocol.settings import node_name
-from scenarios.reports.lettering import lettered
-from scenarios.reports.run.account import CELLS_SHOWN, heading, outcome
-from scenarios.reports.run.aim import aim_of, file_throughputs
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.exchange import draw_messages
 from scenarios.reports.run.sharing import BESIDE, free_colours, name_in_legend, set_quantity
+from scenarios.reports.run.summary import CELLS_SHOWN, heading, outcome
 from scenarios.reports.wording import milliseconds
+from scenarios.runs.objective import file_throughputs, objective_of
 from scenarios.runs.record import Positions, Record
 from scenarios.runs.trace import GIVEN_UP, Trace, outages_in
 
@@ -28,7 +28,7 @@ STATION_MARKERS = {"macro": "^", "femto": "s"}
 def draw_run(result: Record, trace: Trace) -> Figure:
     figure = Figure(figsize=(14 if result.positions else 10, 8.5), layout="constrained")
     title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result, milliseconds)}"
-    figure.suptitle(lettered(f"{title}\n{outcome(result, milliseconds)}"))
+    figure.suptitle(as_mathtext(f"{title}\n{outcome(result, milliseconds)}"))
     rows: Any = [["rates"] * 2, ["messages"] * 2, ["powers", "users"]]
     if result.positions:
         rows = [["rates", "map"], ["messages", "map"], ["powers", "users"]]
@@ -70,7 +70,7 @@ def draw_rates(axes: Axes, result: Record, label: str | None = None) -> None:
         else:
             look, entry = {"color": next(colours)}, node_name(cell)
         axes.step(time, rates[:, cell], where="post", lw=1, label=entry, **look)
-    if result.optimal is not None and aim_of(result.scenario) == "sum rate":
+    if result.optimal is not None and objective_of(result.scenario) == "sum rate":
         entry = of + ("optimum" if cells <= 2 else "best found")
         if result.recoveries:
             entry += " at the end" if result.status in ("converged", "oscillating") else ", mean"
@@ -109,7 +109,7 @@ def draw_powers(axes: Axes, result: Record, label: str | None = None) -> None:
                 "this map of powers hides an earlier one; give it its own axes", stacklevel=3
             )
         if label:
-            axes.set_title(lettered(label))
+            axes.set_title(as_mathtext(label))
         rows = np.arange(len(power) + 1) + 0.5
         mesh = axes.pcolormesh(edges, rows, power / np.maximum(power.max(1, keepdims=True), 1e-300))
         axes.set(ylabel="Station", ylim=(rows[-1], rows[0]))
@@ -140,7 +140,7 @@ def draw_users(axes: Axes, result: Record, label: str | None = None) -> None:
         rates or [user.rate for user in result.users or []],
         color=next(free_colours(axes)),
         clip_on=False,
-        label=name or lettered(result.scenario["protocol"]["scheme"]),
+        label=name or as_mathtext(result.scenario["protocol"]["scheme"]),
     )
     axes.autoscale(axis="x")  # an earlier result has fixed the limits
     axes.set(ylabel="CDF over users", xlim=(0, None), ylim=(0, 1))

@@ -3,7 +3,7 @@
 import math
 
 from scenarios.reports.wording import TimeWording, dbm, duration, limit_text, listed
-from scenarios.runs.episodes import Episode, broken_s, episodes_of
+from scenarios.runs.events import EventOutcome, broken_s, event_outcomes
 from scenarios.runs.record import Record
 from scenarios.schema.events import EventKeys
 
@@ -28,7 +28,7 @@ def event_text(event: EventKeys, time: TimeWording = duration) -> str:
 
 
 def recovery_facts(result: Record, time: TimeWording = duration) -> dict[str, str]:
-    episodes = episodes_of(result)
+    episodes = event_outcomes(result)
     facts = {
         f"events.{number}": f"{event_text(one.event, time)}: {_aftermath(result, one, time)}"
         for number, one in enumerate(episodes[:EVENTS_SHOWN])
@@ -38,7 +38,7 @@ def recovery_facts(result: Record, time: TimeWording = duration) -> dict[str, st
     return facts
 
 
-def _aftermath(result: Record, episode: Episode, time: TimeWording) -> str:
+def _aftermath(result: Record, episode: EventOutcome, time: TimeWording) -> str:
     if not episode.came:
         is_late = episode.event.at >= result.duration_s
         return "the run ended before that" if is_late else "no controller takes part"

@@ -9,12 +9,12 @@ from plotly.offline import get_plotlyjs
 
 from backhaul.clock import SECOND
 from basestations.arrays import Floats
-from basestations.processes.referee import Frame
+from basestations.processes.monitor import Frame
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.run.account import facts_of, heading, outcome, remedy, throughput_fact
-from scenarios.reports.run.aim import aim_of
 from scenarios.reports.run.recoveries import recovery_facts
+from scenarios.reports.run.summary import facts_of, heading, outcome, remedy, throughput_fact
 from scenarios.reports.wording import counted, duration, milliseconds
+from scenarios.runs.objective import objective_of
 from scenarios.runs.record import Record
 from scenarios.runs.trace import Trace, outages_in
 
@@ -78,7 +78,7 @@ def replay_page(result: Record, trace: Trace) -> str:
 
 def _rates(result: Record) -> dict[str, str]:
     facts = throughput_fact(result) | {"Sum rate": f"{result.sum_rate:.3f} bit/s/Hz"}
-    if aim_of(result.scenario) == "fairness":
+    if objective_of(result.scenario) == "fairness":
         facts["Cell edge"] = facts_of(result)["Cell edge"]
     return facts
 

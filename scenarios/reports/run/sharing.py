@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
 
-from scenarios.reports.lettering import lettered
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.runs.record import Record
 
 BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
@@ -35,9 +35,9 @@ def set_quantity(axes: Axes, quantity: str) -> None:
 def name_in_legend(axes: Axes, result: Record, label: str | None) -> str | None:
     """None for a result that is alone and has no label, and so needs no name."""
     if label is not None:
-        return lettered(str(label))
+        return as_mathtext(str(label))
     has_curves = bool(axes.get_legend_handles_labels()[1])
-    return lettered(result.scenario["protocol"]["scheme"]) if has_curves else None
+    return as_mathtext(result.scenario["protocol"]["scheme"]) if has_curves else None
 
 
 def free_colours(axes: Axes, black: bool = True) -> Iterator[str]:

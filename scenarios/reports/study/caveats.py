@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios.reports.run.aim import NO_BOUND_FOR_FILES, aim_of, fair_doubts
 from scenarios.reports.wording import counted
-from scenarios.runs.outcome_notes import FEW_FILES
+from scenarios.runs.measures import METRICS, POOLED
+from scenarios.runs.notes.after import FEW_FILES
+from scenarios.runs.objective import NO_BOUND_FOR_FILES, fair_doubts, objective_of
+from scenarios.schema.errors import warning
 from scenarios.studies.changes import warnings_of
-from scenarios.studies.columns import FAILED, METRICS, POOLED
+from scenarios.studies.columns import FAILED
 from scenarios.studies.details import asked_for
 from scenarios.studies.intervals import LEAST_DRAWS
 from scenarios.studies.summary import Summary
@@ -32,7 +34,7 @@ def warnings(summary: Summary) -> list[str]:
 def _on_percentiles(summary: Summary) -> Iterator[str]:
     plan = summary.plan
     names = [name for name in plan.shown if name in POOLED]
-    if not names and any(aim_of(point.scenario) != "sum rate" for point in plan.points):
+    if not names and any(objective_of(point.scenario) != "sum rate" for point in plan.points):
         names = ["edge_rate"]  # which the reader of such a study will look up
     for name in names:
         value, low, _ = summary.columns[name]
@@ -44,8 +46,8 @@ def _on_percentiles(summary: Summary) -> Iterator[str]:
             else "too few users, of too few draws, lie that far out in the tail"
         )
         nor_gain = ", nor has a gain that rests on them" if name == plan.measure else ""
-        yield (
-            f"Warning: {name} has no 95% interval at {bare:,} of {counted(len(value), 'point')}"
+        yield warning(
+            f"{name} has no 95% interval at {bare:,} of {counted(len(value), 'point')}"
             f"{nor_gain if plan.baselines else ''}: {why}. Raise draws."
         )
 
@@ -57,8 +59,8 @@ def _on_agreement(summary: Summary) -> Iterator[str]:
     for name in (column for column in summary.plan.shown if column in means):
         _, low, high = summary.columns[name]
         if agreed := np.count_nonzero(has_few_runs & (low == high)):
-            yield (
-                f"Warning: at {agreed:,} of {counted(len(low), 'point')}, every draw gave the same "
+            yield warning(
+                f"at {agreed:,} of {counted(len(low), 'point')}, every draw gave the same "
                 f"{name}, so its interval has no width. With fewer than {LEAST_DRAWS} draws that "
                 "may be luck; raise draws."
             )
@@ -70,18 +72,18 @@ def _on_details(summary: Summary) -> Iterator[str]:
     for name in asked_for(plan):
         giving = census.giving[name]
         if not giving.any():
-            yield f"Warning: no run's details() gave a finite {name}; check its spelling."
+            yield warning(f"no run's details() gave a finite {name}; check its spelling.")
         if patchy := np.count_nonzero((giving > 0) & (giving < runs)):
-            yield (
-                f"Warning: at {patchy:,} of {counted(len(runs), 'point')}, only some runs gave a "
+            yield warning(
+                f"at {patchy:,} of {counted(len(runs), 'point')}, only some runs gave a "
                 f"finite {name}, and its mean is over those alone."
             )
     if plan.measure in census.giving and plan.baselines:
         gives = zip(plan.points, census.giving[plan.measure], strict=True)
         givers = {point.variant for point, count in gives if count}
         if silent := [name for name in plan.baselines if name not in givers]:
-            yield (
-                f"Warning: no gain is measured against {', '.join(silent)}, whose details() "
+            yield warning(
+                f"no gain is measured against {', '.join(silent)}, whose details() "
                 f"gave no {plan.measure}."
             )
         if givers.intersection(plan.baselines):
@@ -91,8 +93,8 @@ def _on_details(summary: Summary) -> Iterator[str]:
 def _on_files(summary: Summary) -> Iterator[str]:
     files = summary.columns["files_per_user"].mean
     if few := np.count_nonzero(files < FEW_FILES):
-        yield (
-            f"Warning: at {few:,} of {counted(len(files), 'point')}, users had fewer than "
+        yield warning(
+            f"at {few:,} of {counted(len(files), 'point')}, users had fewer than "
             f"{FEW_FILES} files each after the warm-up, and as few as {np.nanmin(files):.2g}. Luck "
             "then spreads their throughputs and lowers the 5th percentile; lengthen "
             "protocol.horizon, since more draws do not help."
@@ -112,14 +114,14 @@ def _on_the_bound(summary: Summary) -> Iterator[str]:
     is_shown = not _OF_THE_OPTIMUM.isdisjoint(plan.shown)
     shows_fair_bound = not _OF_THE_FAIR_BOUND.isdisjoint(plan.shown)
     aims = [
-        aim_of(point.scenario)
+        objective_of(point.scenario)
         for point, bound in zip(plan.points, bounds, strict=True)
         if is_shown or not (np.isnan(bound) or shows_fair_bound)
     ]
     for aim, why in _NO_YARDSTICK.items():
         if aim in aims:
-            yield (
-                f"Warning: at {aims.count(aim):,} of {counted(len(bounds), 'point')}, "
+            yield warning(
+                f"at {aims.count(aim):,} of {counted(len(bounds), 'point')}, "
                 f"share_of_bound and the optimum do not say how good a scheme is: {why}. "
                 "They are computed there only with controller.enabled."
             )
@@ -130,25 +132,25 @@ def _on_the_bound(summary: Summary) -> Iterator[str]:
 def _on_the_fair_bound(summary: Summary) -> Iterator[str]:
     points, bounds = summary.plan.points, summary.columns["geometric_mean_bound"].mean
     if blank := np.count_nonzero(np.isnan(bounds)):
-        yield (
-            f"Warning: {blank:,} of {counted(len(points), 'point')} lack the fair bound, which "
+        yield warning(
+            f"{blank:,} of {counted(len(points), 'point')} lack the fair bound, which "
             "needs proportional fair, full buffers and controller.enabled."
         )
     bounded = [point for point, bound in zip(points, bounds, strict=True) if bound > 0]
     for doubt in dict.fromkeys(one for point in bounded for one in fair_doubts(point.scenario)):
-        yield f"Warning: share_of_fair_bound understates how good a scheme is. {doubt}"
+        yield warning(f"share_of_fair_bound understates how good a scheme is. {doubt}")
 
 
 def _on_versions(summary: Summary) -> Iterator[str]:
     census = summary.census
     if blank := [name for name in summary.plan.shown if np.any(census.lacks.get(name))]:
-        yield (
-            f"Warning: runs stored by an earlier version lack {', '.join(blank)}, so their points "
+        yield warning(
+            f"runs stored by an earlier version lack {', '.join(blank)}, so their points "
             "are blank there; run the study in a new folder."
         )
     if census.outdated:
-        yield (
-            f"Warning: {counted(census.outdated, 'stored run')} of an earlier version may hold "
+        yield warning(
+            f"{counted(census.outdated, 'stored run')} of an earlier version may hold "
             "results that have since been corrected, and the means include them; see "
             "docs/upgrading.md, and run the study in a new folder."
         )

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend as DrawnLegend
 
-from scenarios.reports.lettering import lettered
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.panels import (
     Legend,
     Panel,
@@ -23,8 +23,8 @@ from scenarios.reports.study.panels import (
     draw_points,
 )
 from scenarios.reports.study.scales import label_for, number_for
+from scenarios.runs.measures import LISTS
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.studies.columns import LISTS
 from scenarios.studies.figure_checks import panel_axes
 from scenarios.studies.outputs import FIGURES_FOLDER, figure_files
 from scenarios.studies.study_file import FigureKeys
@@ -96,7 +96,7 @@ def sheet_for_paper(panels: int, columns: int, width: float, has_classes: bool) 
 def add_legend(figure: Figure, legend: Legend, most_across: int) -> DrawnLegend:
     """Below the panels, in as many columns as fit."""
     width = int(LETTERS_AN_INCH * (figure.get_figwidth() - 0.8))
-    labels = [lettered(label, width) for label in legend]
+    labels = [as_mathtext(label, width) for label in legend]
     across = max(1, min(most_across, len(labels)))
     while True:
         drawn = figure.legend(
@@ -198,7 +198,7 @@ def draw_one_panel(axes: Axes, summary: Summary, name: str | None, at: dict[str,
             choices = "; ".join(f"{one} from {plan.axes[one].values}" for one in place) or "none"
             raise InputError(f"{axis} = {value!r}: this figure's panels are by {choices}")
     if legend := _draw_panel(axes, Panel(summary, settings, place | at, Room())):
-        axes.legend(legend.values(), map(lettered, legend), fontsize="small")
+        axes.legend(legend.values(), map(as_mathtext, legend), fontsize="small")
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> Legend:
@@ -211,5 +211,5 @@ def _draw_panel(axes: Axes, panel: Panel) -> Legend:
         text = number_for(sweep, value, panel.in_ms)
         titles.append(f"{label_for(sweep, panel.in_ms)}: {text}")
     joint = "; " if len("; ".join(titles)) <= panel.room.title else "\n"
-    axes.set_title(joint.join(lettered(title, panel.room.title) for title in titles))
+    axes.set_title(joint.join(as_mathtext(title, panel.room.title) for title in titles))
     return legend

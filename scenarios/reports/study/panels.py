@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.lines import Line2D
 
-from backhaul.classes import CLASSES
+from backhaul.link import CLASSES
 from basestations.arrays import Floats
-from scenarios.reports.lettering import lettered
-from scenarios.reports.run.aim import aim_of
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.scales import (
     cell_edges,
     positions_of,
@@ -20,7 +19,9 @@ from scenarios.reports.study.scales import (
     spans_decades,
     tick_in_ms,
 )
-from scenarios.studies.columns import METRICS, MORE, label_of
+from scenarios.runs.measures import METRICS, MORE
+from scenarios.runs.objective import objective_of
+from scenarios.studies.columns import label_of
 from scenarios.studies.intervals import Estimate
 from scenarios.studies.plan import Place, Sweep, Value
 from scenarios.studies.study_file import FigureKeys
@@ -82,7 +83,7 @@ class Panel:
             label = label.removesuffix("(s)") + "(ms)"
             tick_in_ms(axis)
         width = self.room.across if isinstance(axis, XAxis) else self.room.up
-        axis.set_label_text(lettered(label, width))
+        axis.set_label_text(as_mathtext(label, width))
 
     def style(self, variant: str) -> dict[str, Any]:
         """The same in all of a study's figures."""
@@ -150,7 +151,7 @@ def draw_points(axes: Axes, panel: Panel) -> Legend:
         mean, low, high = panel.values(panel.settings.y, variant, [{}])
         axes.errorbar(mean, row, xerr=(mean - low, high - mean), capsize=3, **panel.style(variant))
     half = min(panel.room.title // 2, panel.room.across)  # the names share the width with the axes
-    names = [lettered(variant, half) for variant in panel.variants]
+    names = [as_mathtext(variant, half) for variant in panel.variants]
     axes.set_yticks(range(len(panel.variants)), names)
     replace(panel, room=Room(across=half)).name_axis(axes.xaxis, panel.settings.y)
     axes.set_ylim(len(panel.variants) - 0.5, -0.5)
@@ -231,7 +232,7 @@ def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Va
         return {}
     plan = panel.summary.plan
     points = [plan.find(variant, panel.place | p) for variant in panel.variants for p in places]
-    if any(aim_of(plan.points[p].scenario) != "sum rate" for p in points if p is not None):
+    if any(objective_of(plan.points[p].scenario) != "sum rate" for p in points if p is not None):
         return {}  # it is no target of theirs
     curves = [panel.values(column, variant, places).mean for variant in panel.variants]
     curves = [curve for curve in curves if not np.isnan(curve).any()]

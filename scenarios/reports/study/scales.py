@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatter
 
 from basestations.arrays import Floats
 from scenarios.reading.shared_options import option_in
-from scenarios.reports.lettering import lettered
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.wording import duration
 from scenarios.studies.plan import Sweep, Value
 
@@ -116,9 +116,11 @@ def set_axis(axes: Axes, which: str, sweep: Sweep, in_ms: bool, width: int) -> N
     axis, set_scale = (
         (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
     )
-    axis.set_label_text(lettered(label_for(sweep, in_ms), width))
+    axis.set_label_text(as_mathtext(label_for(sweep, in_ms), width))
     if isinstance(values[0], str):
-        axis.set_ticks(positions, [lettered(number_for(sweep, value, in_ms)) for value in values])
+        axis.set_ticks(
+            positions, [as_mathtext(number_for(sweep, value, in_ms)) for value in values]
+        )
         return
     if _is_wide(positions) and positions[0] > 0:
         set_scale("log")

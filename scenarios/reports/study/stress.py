@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from scenarios.reports.lettering import lettered
+from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.figures import FOR_PRINT, save_figure
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import Grid, counted, listed
@@ -87,7 +87,7 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
     by_harm = list(dict.fromkeys(one.trial.points[0] for one in worst_first(stressed)))
     points = sorted(by_harm[:MOST_POINTS_DRAWN])
     changes = list(dict.fromkeys(one.trial.change for one in stressed.findings))
-    names = [lettered(_point_text(plan, point), 40) for point in points]
+    names = [as_mathtext(_point_text(plan, point), 40) for point in points]
     width = max(2.2 + 0.95 * (len(changes) + 1) + 0.03 * max(map(len, names)), 6)
     figure = Figure(figsize=(width, 1.1 + 0.42 * len(points)), layout="constrained")
     axes = figure.subplots()
@@ -106,12 +106,12 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
             axes.add_patch(Rectangle((column - 0.48, row - 0.46), 0.96, 0.92, facecolor=fill))
             axes.text(column, row, words, ha="center", va="center", color=ink)
     axes.set(xlim=(-0.5, len(changes) + 0.5), ylim=(len(points) - 0.5, -0.5))
-    axes.set_xticks(range(len(changes) + 1), [lettered(one, 13) for one in ("as run", *changes)])
+    axes.set_xticks(range(len(changes) + 1), [as_mathtext(one, 13) for one in ("as run", *changes)])
     axes.set_yticks(range(len(points)), names)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     some = f"\nThe worst {len(points)} of {len(by_harm):,} points" if by_harm[len(points) :] else ""
-    figure.suptitle(lettered(label_of("gain", plan.measure)) + some, fontsize="medium")
+    figure.suptitle(as_mathtext(label_of("gain", plan.measure)) + some, fontsize="medium")
     return figure
 
 

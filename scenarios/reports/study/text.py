@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from backhaul.classes import CLASSES
+from backhaul.link import CLASSES
 from scenarios.reports.study.caveats import warnings
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.study.stress import (
@@ -22,9 +22,10 @@ from scenarios.reports.study.stress import (
     worst_first,
 )
 from scenarios.reports.wording import Grid, counted, duration, table
+from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.version import VERSION
 from scenarios.studies.budget import Budget, Crossing, budgets
-from scenarios.studies.columns import METRICS, OUTCOMES, POOLED, label_of
+from scenarios.studies.columns import OUTCOMES, label_of
 from scenarios.studies.details import asked_for
 from scenarios.studies.outputs import STRESS_FILE, STRESS_PNG
 from scenarios.studies.stress.verdicts import HOLDS
@@ -84,7 +85,7 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
     return ["variant", *others, *headings], rows
 
 
-def study_account(summary: Summary, folder: Path) -> Group:
+def study_summary(summary: Summary, folder: Path) -> Group:
     plan = summary.plan
     size = f"{counted(len(plan.points), 'point')}, {counted(plan.draws, 'draw')}"
     parts = [Text(f"{plan.title}: {size}\n", "bold")]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from backhaul.clock import SECOND, nanoseconds
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.slots import LinkAdaptationKeys
+from scenarios.schema.stages import LinkAdaptationKeys
 
 _SETTLES = "the run settles, on a still channel"
 _TOTALS = {"rounds", "messages", "bytes", "bytes_per_station", "files_per_user"}

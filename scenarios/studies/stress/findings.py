@@ -6,9 +6,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from basestations.arrays import Floats
+from scenarios.runs.measures import METRICS, MORE, POOLED
 from scenarios.studies.census import is_outdated
 from scenarios.studies.changes import BUILT_IN, CHANGED, difference
-from scenarios.studies.columns import FAILED, METRICS, MORE, POOLED, Row
+from scenarios.studies.columns import FAILED, Row
 from scenarios.studies.details import with_details
 from scenarios.studies.intervals import Resampling
 from scenarios.studies.store import Journal

@@ -5,9 +5,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from scenarios.reading.overrides import flattened, key_parts, leaves
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
 from scenarios.schema import size_limits
-from scenarios.schema.errors import InputError
+from scenarios.schema.errors import InputError, warning
 from scenarios.schema.fields import strict_json
 from scenarios.schema.keys import covers, idle_keys
 from scenarios.schema.scenario import Scenario
@@ -85,7 +85,7 @@ def stress_warnings(planned: Planned) -> list[str]:
         try:
             check()
         except InputError as error:
-            faults.append(f"Warning: --stress would refuse {error}")
+            faults.append(warning(f"--stress would refuse {error}"))
     return list(dict.fromkeys(faults))
 
 

@@ -7,11 +7,8 @@ import pytest
 from scipy import integrate, optimize, special
 
 from basestations import Allocation, Scheme, register_scheme
-from basestations.processes.simulation import Run
-from basestations.protocol.schemes import SCHEMES
 from scenarios import InputError, load, simulate
-from scenarios.runs.parts.parts import Parts
-from tests.support import SMALL, cross_gain, run
+from tests.support import SCHEMES, SMALL, Parts, Run, cross_gain, run
 
 LOSSY = {"link_adaptation": {}, "protocol.schedule": "periodic"}
 ONE_LINK = LOSSY | {

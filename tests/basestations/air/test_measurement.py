@@ -7,12 +7,8 @@ import pytest
 from scipy import linalg, special
 
 from basestations import register_scheme
-from basestations.air.prediction import Predictor, bin_edges
-from basestations.protocol.schemes import SCHEMES
-from basestations.protocol.schemes.water_filling import NoProtection
 from scenarios import InputError, load, simulate
-from scenarios.runs.parts.parts import Parts
-from tests.support import SMALL, cross_gain, run
+from tests.support import SCHEMES, SMALL, NoProtection, Parts, Predictor, bin_edges, cross_gain, run
 
 MOVING = {"channel.doppler": 10, "protocol.schedule": "periodic", "protocol.horizon": 0.1}
 ROUGH = {"measurement.error": "-20 dB"}

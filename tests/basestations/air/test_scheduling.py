@@ -8,15 +8,19 @@ import pytest
 from scipy import integrate, stats
 
 from basestations import register_scheme
-from basestations.air.stages.traffic import AT_ONCE
-from basestations.processes import simulation
-from basestations.processes.setup import TRAFFIC_STREAM
-from basestations.protocol.schemes import SCHEMES
-from basestations.protocol.schemes.water_filling import NoProtection
 from scenarios import load, simulate
-from scenarios.runs.parts.parts import Parts
 from tests.benchmarks.fair_loop import user_rates
-from tests.support import SMALL, gains_by_cell, run
+from tests.support import (
+    AT_ONCE,
+    SCHEMES,
+    SMALL,
+    TRAFFIC_STREAM,
+    NoProtection,
+    Parts,
+    gains_by_cell,
+    run,
+    simulation,
+)
 
 SLOW = {"protocol.schedule": "periodic", "protocol.period": "50 ms"}
 FAIR = SLOW | {"scheduling": {}, "protocol.warmup": 0.5, "protocol.horizon": 2}

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from basestations import Allocation, Report, Scheme
-from basestations.processes.simulation import Run
 from scenarios import load, simulate
-from scenarios.runs.parts.parts import Parts
 from tests.support import (
     SMALL,
+    Parts,
+    Run,
     assert_equilibrium,
     best_response,
     cross_gain,
@@ -80,7 +80,7 @@ CYCLES = {
 }
 # Why an attribute that the fingerprint leaves out cannot steer what goes on the air.
 FIXED = """index rules heeds_messages _timer _turn _goes_first _copies _name _neighbours spec faults
-    _quiet_waves notes_times peers _own _vigil topology _seed _rng _bad receivers"""
+    _quiet_waves notes_times peers _own _heartbeat topology _seed _rng _bad receivers"""
 WIRING = "_clock clock _network _air _notify _deliver _bell _now _next_hops _process _start_over"
 RECORDS = """messages bytes lost has_delivered last_loss_ns trace longest_queue dropped knew
     age_ns is_update news_ns overspends given_up transit unfit_values users copies size"""
@@ -147,7 +147,7 @@ def test_no_state_escapes_the_fingerprint():
             if one.clock.peek() == np.inf:
                 break
             one.clock.step()
-            before, hosts = list(one.referee.state()), one.events and one.events.hosts
+            before, hosts = list(one.monitor.state()), one.events and one.events.hosts
             for owner, name in list(attributes([one.crew.nodes, one.network, hosts], set())):
                 value = getattr(owner, name)
                 met.add(name)
@@ -160,7 +160,7 @@ def test_no_state_escapes_the_fingerprint():
                     other = 10**10
                 if other is not None and name not in noticed:
                     setattr(owner, name, other)
-                    if list(one.referee.state()) != before:
+                    if list(one.monitor.state()) != before:
                         noticed.add(name)
                     setattr(owner, name, value)
     assert len(met) > 25
@@ -171,7 +171,7 @@ def test_no_state_escapes_the_fingerprint():
 def test_after_a_proven_cycle_the_air_repeats_it(name):
     one = Run(Parts(load("two-macro", CYCLES[name])).setup).advance()
     assert one.status == "oscillating"
-    period, start, periods = one.referee.cycle.duration_ns, one.end_ns, []
+    period, start, periods = one.monitor.cycle.duration_ns, one.end_ns, []
     for number in range(1, 6):
         powers = []
         while one.clock.peek() <= start + number * period:

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from basestations import Allocation, Scheme, register_scheme
-from basestations.processes.simulation import Run
-from basestations.protocol.schemes import SCHEMES
 from scenarios import InputError, load, simulate
-from scenarios.runs.parts.parts import Parts
-from scenarios.testing.verdicts import judged
 from tests.support import (
+    SCHEMES,
     SMALL,
+    Parts,
+    Run,
     assert_equilibrium,
     best_response,
     cross_gain,
     gains_by_cell,
+    judged,
     run,
     true_rates,
 )
@@ -292,8 +292,8 @@ def test_a_tracking_run_is_as_good_as_ever_after_its_events(scheme, schedule):
     dips = [{"at": at, "node": "BS1", "power": power} for at, power in ((0.2, 0.1), (0.25, 1))]
     listed = events(down("BS2", 0.05, 0.3), down("BS1", 0.4, 0), down("controller", 0.41, 0), *dips)
     one = Run(Parts(load({}, keys | listed)).setup).advance(700_000_000)
-    rounds = one.referee.rounds
-    assert one.advance().referee.rounds - rounds >= 10
+    rounds = one.monitor.rounds
+    assert one.advance().monitor.rounds - rounds >= 10
     assert one.events.are_known or not one.setup.scheme.controlled
     assert one.user_rates.sum() > 0.8 * run(keys, preset={}).sum_rate
 

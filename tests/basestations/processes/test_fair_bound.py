@@ -7,10 +7,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from basestations.allocation.central.fairness import Moment, geometric_mean_bound
-from basestations.processes.benchmark import fair_bound
 from scenarios import compare, load
-from tests.support import run
+from tests.support import Moment, fair_bound, geometric_mean_bound, run
 
 BRIEF = {
     "cells.*.users": 2,

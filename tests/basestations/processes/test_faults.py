@@ -8,12 +8,18 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from backhaul.ports import NewestPort, ReliablePort
-from basestations.air.air import Air
-from basestations.processes.referee import SettlingReferee
-from basestations.protocol.termination import Termination
 from scenarios import load, simulate
-from tests.support import SMALL, assert_equilibrium, cross_gain, run
+from tests.support import (
+    SMALL,
+    Air,
+    NewestPort,
+    ReliablePort,
+    SettlingMonitor,
+    Termination,
+    assert_equilibrium,
+    cross_gain,
+    run,
+)
 
 MS = 1e-3
 
@@ -77,7 +83,7 @@ def watching(scenario):
 
     A fallback voids the beliefs before it, and those of stations that have yet to hear of it.
     """
-    changes, beliefs, transmit, notice = [], [], Air.transmit, SettlingReferee.notice
+    changes, beliefs, transmit, notice = [], [], Air.transmit, SettlingMonitor.notice
 
     latest_fallback = [0]  # its wave
 
@@ -87,17 +93,17 @@ def watching(scenario):
             changes.append(air._clock.now_ns)
         transmit(air, station, allocation, limit)
 
-    def noting_notice(referee, node, step):
+    def noting_notice(monitor, node, step):
         if node.core._fallen_back:
             beliefs.clear()
             latest_fallback[0] = max(latest_fallback[0], node.core._termination.last_change)
         elif node.core.converged and node.core._termination.last_change >= latest_fallback[0]:
             beliefs.append(len(changes))
-        notice(referee, node, step)
+        notice(monitor, node, step)
 
     with (
         mock.patch.object(Air, "transmit", checked_transmit),
-        mock.patch.object(SettlingReferee, "notice", noting_notice),
+        mock.patch.object(SettlingMonitor, "notice", noting_notice),
     ):
         yield changes, beliefs
 

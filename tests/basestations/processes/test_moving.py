@@ -10,10 +10,7 @@ from scipy import special
 
 from basestations import solve_central
 from scenarios import load, simulate
-from scenarios.runs.optima import SharedOptima
-from scenarios.runs.parts.parts import Parts
-from scenarios.runs.simulation import record_of
-from tests.support import SMALL, cross_gain, run, true_rates
+from tests.support import SMALL, Parts, SharedOptima, cross_gain, record_of, run, true_rates
 
 MOVING = SMALL | {
     "channel.doppler": "20 Hz",

@@ -9,10 +9,9 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from basestations.protocol.termination import Termination
 from scenarios import InputError, load, simulate
 from tests.basestations.processes.test_faults import faults, milliseconds, watching
-from tests.support import assert_equilibrium, true_rates
+from tests.support import Termination, assert_equilibrium, true_rates
 
 
 @st.composite

@@ -8,9 +8,16 @@ import pytest
 
 from basestations import solve_jsp
 from scenarios import InputError, load, simulate
-from scenarios.reading.overrides import parse_setting
-from scenarios.reports.run.account import remedy
-from tests.support import SMALL, best_response, cross_gain, gains_by_cell, run, true_rates
+from tests.support import (
+    SMALL,
+    best_response,
+    cross_gain,
+    gains_by_cell,
+    parse_setting,
+    remedy,
+    run,
+    true_rates,
+)
 
 WEIGHTS = {"cells.*.weights": [1, 2, 0.5, 1, 1.5, 1, 0.7, 1.2]}
 AT_ONCE = {"protocol.schedule": "simultaneous"}

@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 from basestations import register_scheme
-from basestations.processes.simulation import Run
-from basestations.protocol.schemes import SCHEMES
 from scenarios import load, simulate
-from scenarios.api.runs import result_of
-from scenarios.runs.parts.parts import Parts
-from tests.support import SMALL, run, true_rates
+from tests.support import SCHEMES, SMALL, Parts, Run, result_of, run, true_rates
 
 SHORT = {"protocol.warmup": 0.0105, "protocol.horizon": 0.15, "protocol.period": "4.5 ms"}
 ROUGH = {"measurement": {"delay": "2 ms", "error": "-20 dB", "predict": True}}

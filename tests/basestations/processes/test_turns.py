@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from basestations.processes import simulation
 from scenarios import load, simulate
-from scenarios.runs.parts.parts import Parts
-from tests.support import SMALL, cross_gain, gains_by_cell, plain_loop, run, true_rates
+from tests.support import (
+    SMALL,
+    Parts,
+    cross_gain,
+    gains_by_cell,
+    plain_loop,
+    run,
+    simulation,
+    true_rates,
+)
 
 
 @pytest.mark.parametrize("latency", ["0 s", "1 ns", "10 ms", "30 s"])

@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 
 from basestations import Allocation, Report, Scheme, register_scheme
-from basestations.processes.simulation import Run
-from basestations.protocol.schemes import SCHEMES
-from basestations.protocol.settings import node_name
 from scenarios import InputError, load
-from scenarios.runs.parts.parts import Parts
-from tests.support import SMALL, cross_gain, run
+from tests.support import SCHEMES, SMALL, Parts, Run, cross_gain, node_name, run
 
 ANNOUNCED = {"protocol.announce": "5 ms", "backhaul.latency": "5 ms"}
 MOVING = {"channel.doppler": 2, "measurement.delay": "4 ms", "link_adaptation": {}}
@@ -30,8 +26,8 @@ class Hopping(Scheme):
 def test_powers_go_on_the_air_when_and_as_they_were_announced(scheme, schedule):
     keys = {"protocol.scheme": scheme, "protocol.schedule": schedule, "backhaul.latency": "3 ms"}
     one = traced(SMALL | MOVING | ANNOUNCED | SHORT | keys | {"protocol.compute_time": "0.25 ms"})
-    on_air = {(u.time_ns, u.station): u.allocation.power for u in one.referee.updates}
-    on_air |= {(f.time_ns, f.station): f.power[f.station] for f in one.referee.frames}
+    on_air = {(u.time_ns, u.station): u.allocation.power for u in one.monitor.updates}
+    on_air |= {(f.time_ns, f.station): f.power[f.station] for f in one.monitor.frames}
     checked = 0
     for transit in one.network.trace:
         message = transit.packet.payload
@@ -57,7 +53,7 @@ ORDERED = SMALL | MOVING | SHORT | {"protocol.scheme": "optimal", "backhaul.late
 def test_orders_start_when_announced_or_else_on_arrival(schedule, compute_ms, announce_ms):
     keys = {"protocol.compute_time": compute_ms * 1e-3, "protocol.announce": announce_ms * 1e-3}
     one = traced(ORDERED | keys | {"protocol.schedule": schedule})
-    on_air = {(f.time_ns, node_name(f.station)): f.power[f.station] for f in one.referee.frames}
+    on_air = {(f.time_ns, node_name(f.station)): f.power[f.station] for f in one.monitor.frames}
     due = {"BS1": [], "BS2": []}
     for transit in one.network.trace:
         packet, start_ns = transit.packet, transit.sent_ns + round(max(announce_ms, 3) * 1e6)
@@ -78,7 +74,7 @@ def test_orders_neither_hasten_nor_displace_a_stations_own_updates(compute_ms, p
     gains = [t for t in one.network.trace if (t.packet.kind, t.packet.source) == ("gains", "BS1")]
     sent_ms = np.arange(4 + compute_ms, 60, period_ms)
     assert [transit.sent_ns / 1e6 for transit in gains] == pytest.approx(sent_ms)
-    assert one.referee.rounds == pytest.approx(len(sent_ms), abs=1)
+    assert one.monitor.rounds == pytest.approx(len(sent_ms), abs=1)
 
 
 def test_a_follower_that_crashes_as_it_computes_sends_nothing():

@@ -7,11 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, offers
-from basestations.protocol.schemes.auction.clearing import clear
-from scenarios import load
-from scenarios.schema.errors import InputError
-from tests.support import assert_budgets_kept, cross_gain, run
+from scenarios import InputError, load
+from tests.support import MINE, THEIRS, assert_budgets_kept, clear, cross_gain, offers, run
 
 AUCTION = {"protocol.scheme": "auction"}
 JUDGED = AUCTION | {"controller.enabled": True}

@@ -6,12 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from basestations.protocol.schemes.auction import pairwise as auction
-from basestations.protocol.schemes.auction.meeting import MOST_LOTS_AMONG_OTHERS, Meeting
 from scenarios import InputError, simulate
 from tests.basestations.processes.test_faults import faults, watching
 from tests.basestations.processes.test_networks import graphs, network
-from tests.support import assert_budgets_kept, run, true_rates
+from tests.support import (
+    MOST_LOTS_AMONG_OTHERS,
+    Meeting,
+    assert_budgets_kept,
+    auction,
+    run,
+    true_rates,
+)
 
 AUCTION = {"protocol.scheme": "auction", "protocol.max_rounds": 400}
 

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from basestations.air.air import Air
-from basestations.processes import simulation
-from basestations.protocol.schemes import SCHEMES
 from scenarios import load, simulate
-from scenarios.runs.parts.parts import Parts
-from tests.support import assert_budgets_kept, cross_gain, true_rates
+from tests.support import (
+    SCHEMES,
+    Air,
+    Parts,
+    assert_budgets_kept,
+    cross_gain,
+    simulation,
+    true_rates,
+)
 
 EVERY_SCHEME = [{"protocol.scheme": name} for name in SCHEMES] + [
     {"protocol.scheme": name, "protocol.limits": "negotiated"} for name in ("average", "peak")

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from basestations.processes.simulation import Run
 from scenarios import compare, load
-from scenarios.runs.parts.parts import Parts
-from tests.support import run
+from tests.support import Parts, Run, run
 
 TIMED = {"radio.subcarriers": 4, "cells.*.users": 2, "seed": 5, "protocol.scheme": "gradient"}
 TIMED |= {"protocol.schedule": "periodic", "protocol.tolerance": 0.01, "protocol.horizon": 30}
@@ -16,7 +14,7 @@ def test_under_jitter_nobody_moves_after_the_end_is_declared():
     keys = {"backhaul.jitter": "20 ms"}
     one = Run(Parts(load("two-macro", TIMED | keys)).setup).advance()
     assert one.status == "converged"
-    assert one.referee.changes_at_first_belief == one.referee.progress.changes
+    assert one.monitor.changes_at_first_belief == one.monitor.progress.changes
 
 
 def test_old_prices_do_not_pass_for_convergence():

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from basestations.protocol.messages import close, quantise
-from tests.support import run
+from tests.support import close, quantise, run
 
 
 @given(st.lists(st.just(0) | st.floats(1e-30, 1e10), min_size=1), st.integers(1, 16))

@@ -3,11 +3,17 @@ from itertools import product
 import numpy as np
 import pytest
 
-from basestations.protocol.schemes import negotiated as negotiation
-from basestations.protocol.schemes.negotiated import MAX_TRIALS, best_levels, next_levels
-from scenarios import load, simulate
-from scenarios.schema.errors import InputError
-from tests.support import SMALL, cross_gain, gains_by_cell, run
+from scenarios import InputError, load, simulate
+from tests.support import (
+    MAX_TRIALS,
+    SMALL,
+    best_levels,
+    cross_gain,
+    gains_by_cell,
+    negotiation,
+    next_levels,
+    run,
+)
 
 NEGOTIATED = {"protocol.limits": "negotiated"}
 WEIGHTED = {"cells": [{"users": 3, "weights": [1, 2, 4]}, {"users": 3, "weights": [3, 1, 2]}]}

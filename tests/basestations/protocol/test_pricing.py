@@ -1,12 +1,19 @@
 import numpy as np
 import pytest
 
-from basestations.protocol.air_interface import Measurement, silence
-from basestations.protocol.messages import Report
-from basestations.protocol.schemes.pricing import Pricing
-from basestations.protocol.settings import Rules, Site
+from basestations import Measurement, Report
 from scenarios import load, simulate
-from tests.support import SMALL, cross_gain, gains_by_cell, run, true_rates
+from tests.support import (
+    SMALL,
+    Pricing,
+    Rules,
+    Site,
+    cross_gain,
+    gains_by_cell,
+    run,
+    silence,
+    true_rates,
+)
 
 PRICING = {"protocol.scheme": "pricing"}
 NOISY = {"radio.noise_density": "-70 dBm/Hz"}

@@ -9,10 +9,8 @@ import pytest
 
 import basestations
 from basestations import Allocation, Scheme, register_scheme
-from basestations.protocol.schemes import wmmse
-from scenarios import load, simulate
-from scenarios.schema.errors import InputError
-from tests.support import ROOT, SMALL, cross_gain, gains_by_cell, run, true_rates
+from scenarios import InputError, load, simulate
+from tests.support import ROOT, SMALL, cross_gain, gains_by_cell, run, true_rates, wmmse
 
 WMMSE = {"protocol.scheme": "wmmse"}
 IN_ROUNDS = ["turns", "simultaneous"]

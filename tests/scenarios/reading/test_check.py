@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from scenarios.cli import app
 from tests.scenarios.reading.samples import GAIN, written
-from tests.support import cellcoop
+from tests.support import app, cellcoop
 
 
 def check(*arguments):

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scenarios import InputError, load
-from scenarios.schema.quantities import UNITS, to_si
-from scenarios.studies.expansion import plan_study
+from tests.support import UNITS, plan_study, to_si
 
 SCENARIO = '# Büro 3\n[backhaul]\n\xa0\xa0latency = "500 µs"\n[[cells]]\npower = "–10 dBm"\n'
 STUDY = SCENARIO + '[axes.loss]\nkey = "backhaul.loss"\nvalues = [0, "5 %"]\n'

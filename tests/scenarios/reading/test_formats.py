@@ -18,8 +18,6 @@ import pytest
 import scipy.io
 
 from scenarios import InputError, load, simulate
-from scenarios.reading.channel_files import sources
-from scenarios.schema import size_limits
 from tests.scenarios.reading.samples import (
     AMPLITUDE,
     GAIN,
@@ -34,6 +32,7 @@ from tests.scenarios.reading.samples import (
     scenario_of,
     written,
 )
+from tests.support import size_limits, sources
 
 
 def assert_same_run(one, other):

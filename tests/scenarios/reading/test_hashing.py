@@ -6,8 +6,6 @@ import os
 import numpy as np
 import pytest
 
-from scenarios.reading import channel_files
-from scenarios.schema import size_limits
 from tests.scenarios.reading.samples import (
     AMPLITUDE,
     GAIN,
@@ -17,6 +15,7 @@ from tests.scenarios.reading.samples import (
     read,
     written,
 )
+from tests.support import channel_files, size_limits
 
 
 def forbid_hashing(monkeypatch):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, load, simulate
-from scenarios.studies.expansion import plan_study
 from tests.scenarios.reading.samples import (
     AMPLITUDE,
     GAIN,
@@ -21,7 +20,7 @@ from tests.scenarios.reading.samples import (
     scenario_of,
     written,
 )
-from tests.support import gains_by_cell, notes_on
+from tests.support import gains_by_cell, notes_on, plan_study
 
 in_matlab = pytest.mark.parametrize("save", [save_v5, save_v73, save_octave])
 ANTENNAS = ["rx_antenna", "tx_antenna"]

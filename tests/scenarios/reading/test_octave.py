@@ -9,7 +9,6 @@ import pytest
 from scipy.io import savemat
 
 from scenarios import InputError, simulate
-from scenarios.schema import size_limits
 from tests.scenarios.reading.samples import (
     AMPLITUDE,
     GAIN,
@@ -22,6 +21,7 @@ from tests.scenarios.reading.samples import (
     read,
     scenario_of,
 )
+from tests.support import size_limits
 
 CHANNEL = octave_text({"gain": AMPLITUDE, "serving": SERVING + 1.0})
 ONE_CELL = {"axes": ["user", "subcarrier"], "unit": "linear"}

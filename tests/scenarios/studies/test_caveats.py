@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from scenarios import load, load_row, run_study, simulate
-from scenarios.studies.workers import perform, task_of
-from tests.support import ROOT, SMALL
+from tests.support import ROOT, SMALL, perform, task_of
 
 SHORT = {"draws": 2, "protocol.horizon": 0.6, "protocol.warmup": 0.1}
 EDGE, MEAN = "edge_perceived_throughput_mbps", "mean_perceived_throughput_mbps"

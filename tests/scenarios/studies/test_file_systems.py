@@ -14,9 +14,7 @@ from unittest import mock
 import pytest
 
 from scenarios import InputError, StudyStopped, report_study
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.store import open_folder
-from tests.support import ROOT
+from tests.support import ROOT, open_folder, plan_study
 
 TINY = {"draws": 2, "radio": {"subcarriers": 4}}
 

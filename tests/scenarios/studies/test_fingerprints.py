@@ -10,10 +10,16 @@ import numpy as np
 import pytest
 
 from basestations import Scheme, solve_isp, solve_jsp
-from basestations.protocol.schemes.water_filling import Half, NoProtection
-from scenarios.learning.agent import Agent, scheme_of
-from scenarios.studies.changes import CHANGED, INCOMPARABLE, difference
-from scenarios.studies.fingerprints import Survey
+from tests.support import (
+    CHANGED,
+    INCOMPARABLE,
+    Agent,
+    Half,
+    NoProtection,
+    Survey,
+    difference,
+    scheme_of,
+)
 
 SCHEME = """
 from dataclasses import dataclass, field

@@ -9,14 +9,17 @@ import pytest
 from scipy import stats
 
 from scenarios import run_study
-from scenarios.reports.study.caveats import warnings
-from scenarios.reports.study.text import summary_grid
-from scenarios.studies.budget import budgets
-from scenarios.studies.columns import METRICS
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.intervals import Resampling, percentile_interval
-from scenarios.studies.store import Journal
-from scenarios.studies.summary import summarise
+from tests.support import (
+    METRICS,
+    Journal,
+    Resampling,
+    budgets,
+    percentile_interval,
+    plan_study,
+    summarise,
+    summary_grid,
+    warnings,
+)
 
 TRUTH = stats.norm.ppf(0.05)
 STUDY = {

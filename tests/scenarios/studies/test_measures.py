@@ -5,10 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from scenarios import run_study
-from scenarios.studies.budget import budget_of, resampled
-from scenarios.studies.columns import row_of
-from scenarios.studies.intervals import Resampling
-from tests.support import run
+from tests.support import Resampling, budget_of, resampled, row_of, run
 
 SHORT = {"protocol.horizon": 0.3, "protocol.warmup": 0.1}
 

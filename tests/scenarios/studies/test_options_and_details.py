@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 from basestations import Allocation, Scheme, register_scheme
 from scenarios import InputError, load_row, run_study, simulate
-from scenarios.studies.expansion import plan_study
+from tests.support import plan_study
 
 BASE = {"draws": 2, "radio": {"subcarriers": 4}, "protocol": {"scheme": "mine"}}
 WINDOW = {"key": "protocol.options.window", "values": [0.001, 0.03, 1]}

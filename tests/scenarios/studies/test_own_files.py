@@ -11,11 +11,7 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat, savemat
 
 from scenarios import InputError, report_study, run_study
-from scenarios.api import study_steps
-from scenarios.studies.columns import RESERVED
-from scenarios.studies.outputs import outputs_of
-from scenarios.studies.store import read_plan
-from tests.support import ROOT
+from tests.support import RESERVED, ROOT, outputs_of, read_plan, study_steps
 
 RELEASED = ROOT / "tests/released/v1"
 STUDY = {

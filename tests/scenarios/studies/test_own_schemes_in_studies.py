@@ -16,11 +16,8 @@ import numpy as np
 import pytest
 
 from basestations import register_scheme
-from basestations.protocol.schemes import SCHEMES
-from basestations.protocol.schemes.water_filling import NoProtection
 from scenarios import InputError, load, load_row, report_study, run_study, simulate
-from scenarios.studies.fingerprints import Survey
-from tests.support import ROOT
+from tests.support import ROOT, SCHEMES, NoProtection, Survey
 
 MINE = {"radio": {"subcarriers": 4}, "protocol": {"scheme": "mine"}}
 STUDY = MINE | {"draws": 2}

@@ -14,15 +14,23 @@ from scipy.io import loadmat
 
 from basestations import solve_central
 from scenarios import InputError, load_result, load_row, report_study, run_study, simulate
-from scenarios.reading.presets import preset_kind, presets
-from scenarios.studies.budget import budget_of
-from scenarios.studies.columns import row_of
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.intervals import Estimate
-from scenarios.studies.store import open_folder
-from scenarios.studies.summary import summarise
-from scenarios.studies.workers import missing_runs, perform, task_of
-from tests.support import SMALL, cellcoop, cross_gain, run
+from tests.support import (
+    SMALL,
+    Estimate,
+    budget_of,
+    cellcoop,
+    cross_gain,
+    missing_runs,
+    open_folder,
+    perform,
+    plan_study,
+    preset_kind,
+    presets,
+    row_of,
+    run,
+    summarise,
+    task_of,
+)
 
 ODD_NAME = '=<b>$x^$ & "é"</b>'
 STUDY = {

@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, run_study
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.resuming import plan_again
-from scenarios.studies.store import open_folder
-from scenarios.studies.stress.planning import plan_stress
-from scenarios.studies.stress.store import StressJournal
-from tests.support import cellcoop
+from tests.support import StressJournal, cellcoop, open_folder, plan_again, plan_stress, plan_study
 
 STUDY = {
     "draws": 1,

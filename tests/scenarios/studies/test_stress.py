@@ -10,15 +10,19 @@ import numpy as np
 import pytest
 
 from basestations import register_scheme
-from basestations.protocol.schemes import SCHEMES
 from scenarios import InputError, report_study, run_study
-from scenarios.api import study_steps
-from scenarios.runs.parts.parts import Parts
-from scenarios.studies.budget import Budget, Crossing
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.stress.planning import plan_stress
-from scenarios.studies.workers import ThisProcess
-from tests.support import ROOT, cellcoop
+from tests.support import (
+    ROOT,
+    SCHEMES,
+    Budget,
+    Crossing,
+    Parts,
+    ThisProcess,
+    cellcoop,
+    plan_stress,
+    plan_study,
+    study_steps,
+)
 
 STILL = {
     "draws": 2,

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from scenarios.studies.intervals import Resampling
-from scenarios.studies.stress.evidence import of_means, of_percentiles, replicates
-from scenarios.studies.stress.verdicts import ALPHA, judge
+from tests.support import ALPHA, Resampling, judge, of_means, of_percentiles, replicates
 
 
 def evidence(before, after, is_paired=True, better=1):

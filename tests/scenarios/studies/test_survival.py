@@ -16,9 +16,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from basestations import register_scheme
-from basestations.protocol.schemes.water_filling import NoProtection
 from scenarios import InputError, run_study
-from tests.support import cellcoop
+from tests.support import NoProtection, cellcoop
 
 STUDY = """
 draws = 150
@@ -214,7 +213,7 @@ def test_a_cluster_gives_the_same_table_though_a_worker_dies(study, tmp_path):
             return lambda pool, *task: (file.unlink(missing_ok=True), submit(pool, *task))[1]
 
         with pytest.MonkeyPatch.context() as patch:
-            from scenarios.studies.workers import ClusterPool
+            from tests.support import ClusterPool
 
             patch.setattr(ClusterPool, "submit", lose_file(ClusterPool.submit))
             (row,) = run_study({"channel": {"file": file}}, tmp_path / "own", scheduler=address)

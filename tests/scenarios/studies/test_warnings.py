@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 
 from scenarios import load_row, report_study, run_study, simulate
-from scenarios.studies.census import is_outdated
-from scenarios.studies.expansion import plan_study
-from tests.support import SMALL
+from tests.support import SMALL, is_outdated, plan_study
 
 LATENCY = {"latency": {"key": "backhaul.latency", "values": ["0 ms", "10 ms", "30 ms"]}}
 PERIOD = {"period": {"key": "protocol.period", "values": ["1 ms", "5 ms"]}}

@@ -6,7 +6,7 @@ from scenarios.runs.record import Record, Recovery
 from scenarios.schema.events import EventKeys
 
 
-class Episode(NamedTuple):
+class EventOutcome(NamedTuple):
     event: EventKeys
     recovery: Recovery
     back_s: float | None  # when its node returned, if it went down and did
@@ -40,7 +40,7 @@ class Episode(NamedTuple):
         return None if time_s is None else max(round(time_s - self.end_s, 9), 0.0)
 
 
-def episodes_of(result: Record) -> list[Episode]:
+def event_outcomes(result: Record) -> list[EventOutcome]:
     """In the scenario's order."""
     episodes = []
     for keys, recovery in zip(
@@ -49,17 +49,17 @@ def episodes_of(result: Record) -> list[Episode]:
         event, back_s = EventKeys.model_validate(keys), None
         if event.down_for is not None and round(event.at + event.down_for, 9) <= result.duration_s:
             back_s = round(event.at + event.down_for, 9)
-        episodes.append(Episode(event, recovery, back_s))
+        episodes.append(EventOutcome(event, recovery, back_s))
     return episodes
 
 
-def last_episode(result: Record) -> Episode | None:
+def last_event(result: Record) -> EventOutcome | None:
     """The one that ended last. Of several, the one that began first, whose costs hold theirs."""
-    came = [one for one in episodes_of(result) if one.came]
+    came = [one for one in event_outcomes(result) if one.came]
     return max(came, key=lambda one: (one.end_s, -one.event.at), default=None)
 
 
-def broken_s(result: Record, episode: Episode) -> float | None:
+def broken_s(result: Record, episode: EventOutcome) -> float | None:
     """None where there is no limit to break."""
     has_limits = any(cell.limit_w is not None for cell in result.leakage)
     return episode.recovery.broken_s if has_limits or episode.recovery.broken_s else None

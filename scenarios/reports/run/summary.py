@@ -7,19 +7,19 @@ from rich.table import Table
 from rich.text import Text
 
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.run.aim import (
+from scenarios.reports.run.recoveries import recovery_facts
+from scenarios.reports.wording import TimeWording, counted, dbm, duration, mbps, share, table
+from scenarios.runs.events import event_outcomes
+from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,
     UNREACHED,
-    aim_of,
-    bound_on_aim,
+    bound_on_objective,
     fair_doubts,
     file_throughputs,
     headline,
+    objective_of,
 )
-from scenarios.reports.run.recoveries import recovery_facts
-from scenarios.reports.wording import TimeWording, counted, dbm, duration, mbps, share, table
-from scenarios.runs.episodes import episodes_of
 from scenarios.runs.record import Record
 from scenarios.runs.user_results import edge_rate
 
@@ -57,7 +57,7 @@ def outcome(result: Record, time: TimeWording = duration) -> str:
     return f"tracking for {time(result.duration_s)} ({rounds})"
 
 
-def account(result: Record) -> Group:
+def run_summary(result: Record) -> Group:
     title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result)}"
     parts: list[Table | Text] = [Text(title, "bold")]
     if result.history:
@@ -183,11 +183,11 @@ def _brief(value: object) -> str:
 
 
 def _optimum(result: Record) -> str:
-    best, aim = result.optimal, aim_of(result.scenario)
+    best, aim = result.optimal, objective_of(result.scenario)
     if aim == "files":
         kept = "" if best is None else "; the result keeps that bound under `optimal`"
         return f"none applies: {NO_BOUND_FOR_FILES}{kept}"
-    if best is None or (bound := bound_on_aim(result)) is None:
+    if best is None or (bound := bound_on_objective(result)) is None:
         return NOT_COMPUTED
     if aim == "fairness":
         fact = (
@@ -229,7 +229,7 @@ def remedy(result: Record) -> str | None:
 
 def _for_cut_off(result: Record) -> str:
     links = "backhaul.outages and backhaul.loss"
-    for number, one in enumerate(episodes_of(result)):
+    for number, one in enumerate(event_outcomes(result)):
         if one.came and one.event.down_for is not None and one.back_s is None:
             mend = f"shorten events.{number}.down_for"
             if one.event.node != node_name(CONTROLLER):  # on which nobody gives up

@@ -24,7 +24,7 @@ Epoch = tuple[tuple[int, Entry], ...]
 UNTOUCHED: Entry = 0, False
 
 
-class Roster:
+class Membership:
     def __init__(self, own: int) -> None:
         self._own = own
         self._entries: dict[int, Entry] = {}

@@ -7,12 +7,12 @@ from typing import Any
 from basestations.protocol.schemes import SCHEMES, has_limits, is_built_in
 from scenarios.reading.scenario import document_of, origin_of
 from scenarios.reading.shared_options import SharedOptions
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
-from scenarios.runs.notes import notes_on_inputs, notes_on_settings
+from scenarios.runs.notes.before import notes_on_inputs, notes_on_settings
 from scenarios.runs.optima import SharedOptima
-from scenarios.runs.parts.parts import Parts
 from scenarios.runs.record import Record
-from scenarios.runs.simulation import OnProgress, record_of
+from scenarios.runs.simulate import OnProgress, record_of
 from scenarios.schema.errors import InputError
 from scenarios.schema.options import declared_options
 from scenarios.schema.scenario import Scenario

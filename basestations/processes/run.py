@@ -9,14 +9,14 @@ from backhaul.network import Network
 from basestations.air.air import Air
 from basestations.allocation.central import solve_central
 from basestations.arrays import Floats
-from basestations.processes.crew import NodeCrew
-from basestations.processes.diagnosis import Diagnosis
+from basestations.processes.convergence import Diagnosis
 from basestations.processes.events import Events
+from basestations.processes.monitor import Monitor, SettlingMonitor, Staleness, Status
 from basestations.processes.node import StationNode
-from basestations.processes.referee import Referee, SettlingReferee, Staleness, Status
+from basestations.processes.nodes import Nodes
 from basestations.processes.setup import BACKHAUL_STREAM, Setup
 from basestations.protocol.air_interface import Measurement
-from basestations.protocol.control import CentralSolver
+from basestations.protocol.controller import CentralSolver
 from basestations.protocol.messages import Report
 from basestations.protocol.station import Station
 
@@ -35,23 +35,23 @@ class Run:
         sites = sorted(setup.sites, key=lambda site: site.index)
         work = scheme.protects, setup.stage_settings, setup.warmup_ns
         self.air = air = Air(self.clock, setup.channel, sites, *work, trace)
-        self.crew = crew = NodeCrew(setup, network, air, solve)
+        self.crew = crew = Nodes(setup, network, air, solve)
         self.stations = crew.stations
         if rules.tracks:
-            self.referee = referee = Referee(crew, setup.warmup_ns)
-            referee.staleness = Staleness(air) if scheme.protects else None
+            self.monitor = monitor = Monitor(crew, setup.warmup_ns)
+            monitor.staleness = Staleness(air) if scheme.protects else None
         else:
-            self.referee = referee = SettlingReferee(crew)
-        crew.start(referee.notice)
-        self.events = referee.events = Events(crew, referee.review) if setup.events else None
+            self.monitor = monitor = SettlingMonitor(crew)
+        crew.start(monitor.notice)
+        self.events = monitor.events = Events(crew, monitor.review) if setup.events else None
 
     def advance(self, until_ns: int | None = None) -> Self:
         """Through all that happens before that time, or to the run's end."""
-        clock, referee, horizon_ns = self.clock, self.referee, self.setup.horizon_ns
+        clock, monitor, horizon_ns = self.clock, self.monitor, self.setup.horizon_ns
         until_ns = horizon_ns if until_ns is None else min(until_ns, horizon_ns)
-        while referee.status is None and clock.peek() < until_ns:
+        while monitor.status is None and clock.peek() < until_ns:
             clock.step()
-        if referee.status is not None:
+        if monitor.status is not None:
             self.air.advance(clock.now_ns)
         elif until_ns == horizon_ns:
             self.air.advance(horizon_ns)
@@ -75,20 +75,20 @@ class Run:
 
     @property
     def is_over(self) -> bool:
-        return self.referee.status is not None or self.end_ns == self.setup.horizon_ns
+        return self.monitor.status is not None or self.end_ns == self.setup.horizon_ns
 
     @property
     def share_done(self) -> float:
         """Of the time or the rounds that it may take at the most."""
         setup = self.setup
         counts_rounds = not setup.rules.tracks and setup.rules.schedule != "periodic"
-        rounds = self.referee.rounds / setup.max_rounds if counts_rounds and not self.events else 0
+        rounds = self.monitor.rounds / setup.max_rounds if counts_rounds and not self.events else 0
         return max(self.end_ns / setup.horizon_ns, rounds)
 
     @property
     def status(self) -> Status:
         """Once it is over."""
-        return self.referee.status or self.referee.status_at_horizon
+        return self.monitor.status or self.monitor.status_at_horizon
 
     @property
     def end_ns(self) -> int:
@@ -97,18 +97,18 @@ class Run:
 
     @property
     def diagnosis(self) -> Diagnosis | None:
-        if self.status != "timeout" or self.referee.progress is None:
+        if self.status != "timeout" or self.monitor.progress is None:
             return None
         events, stations = self.events, self.stations_up
         if events is not None:
             if events.awaited or events.are_parted:
                 return "cut off"
             # Signs of life go on for ever, so a stall shows only in that nothing else is sent.
-            beat_ns = self.setup.vigil.beat_ns if self.setup.vigil else 0
+            beat_ns = self.setup.heartbeat.beat_ns if self.setup.heartbeat else 0
             quiet_ns = self.end_ns - max(self.network.news_ns, events.last_ns)
             if quiet_ns > max(STALL_BEATS * beat_ns, (self.end_ns - events.last_ns) / 2):
                 return "stalled" if events.are_known else "cut off"
-        return self.referee.progress.diagnosis(self.network, stations, self.end_ns)
+        return self.monitor.progress.diagnosis(self.network, stations, self.end_ns)
 
     @property
     def stations_up(self) -> list[Station]:
@@ -132,16 +132,16 @@ class Run:
         """The final rates if converged, else their mean over the cycle or over the run."""
         if self.status == "converged":
             return self.air.user_rates()
-        if self.referee.cycle is not None:
-            return self.referee.cycle.user_rates
+        if self.monitor.cycle is not None:
+            return self.monitor.cycle.user_rates
         if (totals := self.air.totals).length:
             return totals.rates / totals.length
-        rates: Floats = np.mean([one.user_rates for one in self.referee.first_rounds], axis=0)
+        rates: Floats = np.mean([one.user_rates for one in self.monitor.first_rounds], axis=0)
         return rates
 
     def cell_rates(self, user_rates: Floats) -> Floats:
         """Given its `user_rates`. In a mean over the run, each moment has its own weights."""
-        is_mean = self.status != "converged" and self.referee.cycle is None
+        is_mean = self.status != "converged" and self.monitor.cycle is None
         if self.events and is_mean and self.air.over_time.length:
             return self.air.weighted(self.air.over_time) / self.air.over_time.length
         return self.air.cell_rates(user_rates)

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from backhaul.network import Network
 from basestations.air.air import Air
-from basestations.processes.announcing import AnnouncingNode
-from basestations.processes.node import Node, StationNode
+from basestations.processes.node import AnnouncingNode, Node, StationNode
 from basestations.processes.setup import SCHEME_STREAM, STATION_STREAM, Setup
-from basestations.protocol.control import (
+from basestations.protocol.controller import (
     CentralSolver,
     Controller,
     Follower,
@@ -16,9 +15,9 @@ from basestations.protocol.control import (
     SettlingFollower,
 )
 from basestations.protocol.core import Core, Step
+from basestations.protocol.membership import Epoch
 from basestations.protocol.neighbourhood import Neighbourhood, without
 from basestations.protocol.peer import Loner, Peer
-from basestations.protocol.roster import Epoch
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes.water_filling import NoProtection
 from basestations.protocol.settings import Site, Situation, Stream
@@ -26,7 +25,7 @@ from basestations.protocol.settling import HoldingPeer, SettlingPeer
 from basestations.protocol.station import Station
 
 
-class NodeCrew:
+class Nodes:
     def __init__(self, setup: Setup, network: Network, air: Air, solve: CentralSolver) -> None:
         self.setup, self.network, self.air, self.solve = setup, network, air, solve
         self.nodes: dict[int, Node] = {}

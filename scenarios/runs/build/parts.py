@@ -17,11 +17,11 @@ from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.schemes import is_built_in, scheme_for
 from basestations.protocol.settings import Site, node_name
 from basestations.radio.channel import Channel
-from scenarios.runs.parts.channel import channel_of, mean_gain_of
-from scenarios.runs.parts.events import events_of, vigil_of
-from scenarios.runs.parts.layout import Layout, layout_of
-from scenarios.runs.parts.links import controller_pairs, faults_of, topology_of
-from scenarios.runs.parts.stations import (
+from scenarios.runs.build.channel import channel_of, mean_gain_of
+from scenarios.runs.build.events import events_of, heartbeat_of
+from scenarios.runs.build.layout import Layout, layout_of
+from scenarios.runs.build.links import controller_pairs, faults_of, topology_of
+from scenarios.runs.build.stations import (
     named_pairs,
     neighbourhood_of,
     rules_of,
@@ -29,7 +29,7 @@ from scenarios.runs.parts.stations import (
     stage_settings_of,
     timers_of,
 )
-from scenarios.runs.parts.users import Users, users_of
+from scenarios.runs.build.users import Users, users_of
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
 
@@ -148,7 +148,9 @@ class Parts:
             stage_settings=self.stage_settings._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
-            vigil=vigil_of(scenario, self.pace_ns, self.scheme.cooperates) if events else None,
+            heartbeat=heartbeat_of(scenario, self.pace_ns, self.scheme.cooperates)
+            if events
+            else None,
         )
 
     def _sites_with(self, cells: list[CellKeys]) -> list[Site]:

@@ -14,7 +14,7 @@ from basestations.processes.setup import ERROR_STREAM, OFFSET_STREAM, TRAFFIC_ST
 from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
 from basestations.protocol.settings import Limit, Rules, Site
-from scenarios.runs.parts.users import Users
+from scenarios.runs.build.users import Users
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.fields import limit_watts
 from scenarios.schema.scenario import Scenario

@@ -8,26 +8,26 @@ import simpy
 from backhaul.clock import Phase
 from backhaul.network import Network, Packet
 from basestations.processes.node import Node
-from basestations.processes.setup import Vigil
+from basestations.processes.setup import Heartbeat
+from basestations.protocol.membership import Membership
 from basestations.protocol.messages import NO_REPORT, Message
-from basestations.protocol.roster import Roster
 from basestations.protocol.settings import CONTROLLER, node_index, node_name
 
 ALIVE = "alive"  # a packet with nothing but its sender's roster
 
 
-class Host:
+class FailureDetector:
     """It lasts for one life of its node. `start_over` makes the node's next process."""
 
     def __init__(
         self,
         node: Node,
-        roster: Roster,
+        roster: Membership,
         network: Network,
-        vigil: Vigil,
-        start_over: Callable[[Node, Roster], Node],
+        heartbeat: Heartbeat,
+        start_over: Callable[[Node, Membership], Node],
     ) -> None:
-        self.roster, self._network, self._vigil = roster, network, vigil
+        self.roster, self._network, self._heartbeat = roster, network, heartbeat
         #: Each peer that it has given up on, and when.
         self.given_up: list[tuple[int, int]] = []
         self._clock, self._start_over = network.clock, start_over
@@ -55,7 +55,7 @@ class Host:
         self._network.receivers[self._name] = self._receive
         self._contacts.update(node.core.contacts)
         # A station without its controller has nobody else to turn to.
-        watches = self._vigil.give_up_ns < math.inf
+        watches = self._heartbeat.give_up_ns < math.inf
         watched = [peer for peer in node.core.peers if watches and peer != CONTROLLER]
         self._heard_ns = dict.fromkeys(watched, self._clock.now_ns)
         if node.port.epoch:
@@ -85,10 +85,10 @@ class Host:
 
     def _beat_due_ns(self, contact: int) -> int:
         sent_ns = self._network.last_sent_ns.get((self._name, node_name(contact)), 0)
-        return sent_ns + self._vigil.beat_ns
+        return sent_ns + self._heartbeat.beat_ns
 
     def _sleep(self) -> None:
-        deadlines = [heard_ns + self._vigil.give_up_ns for heard_ns in self._heard_ns.values()]
+        deadlines = [heard_ns + self._heartbeat.give_up_ns for heard_ns in self._heard_ns.values()]
         if times := [*deadlines, *map(self._beat_due_ns, self._contacts)]:
             self._alarm = self._clock.alarm(max(int(min(times)), self._clock.now_ns), Phase.TIMER)
             self._alarm.callbacks.append(self._wake)
@@ -98,7 +98,7 @@ class Host:
             return
         now = self._clock.now_ns
         for peer, heard_ns in self._heard_ns.items():
-            if now >= heard_ns + self._vigil.give_up_ns:
+            if now >= heard_ns + self._heartbeat.give_up_ns:
                 self.roster.give_up_on(peer)
                 self.given_up.append((peer, now))
         self._follow_roster()

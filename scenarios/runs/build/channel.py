@@ -12,8 +12,8 @@ from basestations.arrays import Complexes, Floats
 from basestations.processes.setup import CHANNEL_STREAM
 from basestations.radio.channel import Channel, slots_a_block
 from basestations.radio.fading import Fading, tap_responses
-from scenarios.runs.parts.layout import Layout
-from scenarios.runs.parts.users import Users
+from scenarios.runs.build.layout import Layout
+from scenarios.runs.build.users import Users
 from scenarios.schema.recording import NOBODY
 from scenarios.schema.scenario import Scenario
 

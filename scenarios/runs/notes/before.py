@@ -6,17 +6,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from backhaul.classes import CLASSES
 from backhaul.clock import SECOND, nanoseconds
+from backhaul.link import CLASSES
 from basestations.arrays import Floats
 from basestations.protocol.schemes.soft_reuse import SoftReuse
 from basestations.protocol.schemes.water_filling import Half
 from basestations.protocol.settings import node_name
 from basestations.radio import urban_macro as uma
-from scenarios.runs.parts.layout import site_distances
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.layout import site_distances
+from scenarios.runs.build.parts import Parts
 from scenarios.schema.cells import GeometryKeys, RadioKeys
-from scenarios.schema.errors import first_few
+from scenarios.schema.errors import first_few, warning
 from scenarios.schema.keys import idle_keys
 from scenarios.schema.options import unit_fault
 from scenarios.schema.quantities import is_bare, to_si
@@ -30,8 +30,8 @@ MANY_HEARTBEATS = 100_000
 SHORT_TIMES = re.compile(
     r"(?!protocol\.options).*\.(latency|jitter|by|delay|slot|window|period|compute_time|announce)"
 )
-UNREACHABLE = (
-    "Warning: cells.*.limit is out of reach: no allocation can leak that much, so the scheme does "
+UNREACHABLE = warning(
+    "cells.*.limit is out of reach: no allocation can leak that much, so the scheme does "
     'as none does; give a lower limit, which with path loss must be a power, as in "-95 dBm".'
 )
 
@@ -72,7 +72,7 @@ def notes_on_inputs(parts: Parts) -> list[str]:
         *_on_estimates(parts),
     ]
     if scenario.channel.doppler_hz * scenario.channel.slot > 0.25:
-        notes.append("Warning: the channel changes much within one slot; shorten channel.slot.")
+        notes.append(warning("the channel changes much within one slot; shorten channel.slot."))
     kind, latency = scenario.backhaul.kind, scenario.backhaul.latency
     if kind is not None and latency != CLASSES[kind].latency_s:
         notes.append(
@@ -87,29 +87,29 @@ def _on_idle_keys(idle: dict[str, str]) -> Iterator[str]:
     for reason in dict.fromkeys(idle.values()):
         keys = [key for key in idle if idle[key] == reason]
         listed = first_few(keys, 8)
-        yield f"Warning: {listed} {'have' if keys[1:] else 'has'} no effect: {reason}."
+        yield warning(f"{listed} {'have' if keys[1:] else 'has'} no effect: {reason}.")
 
 
 def _on_units(parts: Parts) -> Iterator[tuple[str, str]]:
     """By key."""
     for key, typed in parts.scenario.origin.keys.items():
         if SHORT_TIMES.fullmatch(key) and is_bare(typed) and (time := to_si(typed, "time")) >= 1:
-            yield key, f'Warning: {key} = {typed} is {time:g} s; did you mean "{time:g} ms"?'
+            yield key, warning(f'{key} = {typed} is {time:g} s; did you mean "{time:g} ms"?')
         if fault := unit_fault(parts.scheme, key, typed):
-            yield key, f"Warning: {fault}."
+            yield key, warning(f"{fault}.")
 
 
 def _on_heartbeats(parts: Parts) -> Iterator[str]:
-    if not parts.scenario.events or (vigil := parts.setup.vigil) is None:
+    if not parts.scenario.events or (heartbeat := parts.setup.heartbeat) is None:
         return
-    setup, is_hasty = parts.setup, vigil.beat_ns < parts.pace_ns
+    setup, is_hasty = parts.setup, heartbeat.beat_ns < parts.pace_ns
     if not is_hasty and (parts.rules.tracks or parts.rules.schedule == "periodic"):
         return  # the reports are signs enough
     end_ns = setup.horizon_ns if parts.rules.tracks else setup.event_times_ns[-1] + parts.pace_ns
-    if (count := 2 * len(parts.talkers) * end_ns / vigil.beat_ns) > MANY_HEARTBEATS:
+    if (count := 2 * len(parts.talkers) * end_ns / heartbeat.beat_ns) > MANY_HEARTBEATS:
         mend = "lengthen protocol.give_up_after" if is_hasty else "let the events come sooner"
-        yield (
-            f"Warning: nodes will send about {float(f'{count:.1g}'):,.0f} signs of life, which "
+        yield warning(
+            f"nodes will send about {float(f'{count:.1g}'):,.0f} signs of life, which "
             f"take long to simulate and count among the messages; {mend}."
         )
 
@@ -122,13 +122,13 @@ def _on_bands(parts: Parts) -> Iterator[str]:
     shares = len(subcarriers) / np.mean(widths)
     fewer = "make fewer stations neighbours with protocol.neighbour_threshold"
     if empty := widths.count(0):
-        yield (
-            f"Warning: under {name}, {empty} of the cells get no share of the band; raise "
+        yield warning(
+            f"under {name}, {empty} of the cells get no share of the band; raise "
             f"radio.subcarriers, or {fewer}."
         )
     elif shares > MOST_SHARES + 0.5:
-        yield (
-            f"Warning: {name} splits the band about {shares:.0f} ways, which makes it a weak "
+        yield warning(
+            f"{name} splits the band about {shares:.0f} ways, which makes it a weak "
             f"baseline; {fewer}."
         )
 
@@ -140,13 +140,13 @@ def _on_estimates(parts: Parts) -> Iterator[str]:
     # A controller gains all the same, since its stations then change over together.
     can_gain = used_ns or parts.scenario.link_adaptation or parts.scheme.controlled
     if parts.rules.announce_ns and not can_gain:
-        yield (
-            "Warning: protocol.announce delays new powers here, though nobody is surprised by "
+        yield warning(
+            "protocol.announce delays new powers here, though nobody is surprised by "
             "them; add [link_adaptation] or measurement.delay."
         )
     if parts.rules.predicts and not measurement.error:
-        yield (
-            "Warning: prediction from error-free estimates sees further than any receiver could; "
+        yield warning(
+            "prediction from error-free estimates sees further than any receiver could; "
             'set measurement.error, as in "-20 dB".'
         )
     if parts.rules.predicts and not parts.channel.has_phase:
@@ -164,8 +164,8 @@ def _on_levels(parts: Parts) -> Iterator[str]:
         if parts.powers[cell]
     }
     if deaf := [name for name, snr in own.items() if not snr.any()]:
-        yield (
-            f"Warning: every gain from {', '.join(deaf)} to its own users is zero, so it serves "
+        yield warning(
+            f"every gain from {', '.join(deaf)} to its own users is zero, so it serves "
             "nobody; check the gains, and which station serves which user."
         )
     heard = {name: snr[snr > 0] for name, snr in own.items() if snr.any()}
@@ -173,8 +173,8 @@ def _on_levels(parts: Parts) -> Iterator[str]:
     if heard and may_have_path_loss and scenario.radio.noise_density == RadioKeys().noise_density:
         level = 10 * math.log10(np.median(np.concatenate(list(heard.values()))))
         if level < LEAST_SNR_DB_IN_PAPERS_NOISE:
-            yield (
-                f"Warning: the median user's SNR is only {level:.0f} dB under the paper's noise of "
+            yield warning(
+                f"the median user's SNR is only {level:.0f} dB under the paper's noise of "
                 "-100 dBm/Hz, which is 74 dB above thermal. If the gains include path loss, set "
                 'radio.noise_density = "-165 dBm/Hz", and the power and limit to match; '
                 "if not, a unit is probably wrong."
@@ -182,8 +182,8 @@ def _on_levels(parts: Parts) -> Iterator[str]:
             return
     for name in heard:
         if not USUAL_SNR_DB[0] <= (level := 10 * math.log10(own[name].mean())) <= USUAL_SNR_DB[1]:
-            yield (
-                f"Warning: the mean SNR of {name} is {level:.0f} dB, so a unit is probably "
+            yield warning(
+                f"the mean SNR of {name} is {level:.0f} dB, so a unit is probably "
                 "wrong; check the gains, the power and radio.noise_density."
             )
 
@@ -219,15 +219,15 @@ def _on_buildings(geometry: GeometryKeys, unchosen: set[str], carrier: float) ->
             f"at {carrier:g} GHz and a wider spread; set the key to choose."
         )
     if carrier >= uma.LEGACY_BELOW and geometry.building_loss == "legacy":
-        yield (
-            f'Warning: TR 38.901 has geometry.building_loss = "legacy" only below '
+        yield warning(
+            f'TR 38.901 has geometry.building_loss = "legacy" only below '
             f'{uma.LEGACY_BELOW} GHz; at {carrier:g} GHz, set it to "mixed".'
         )
 
 
 def _on_distances(distances: Floats) -> Iterator[str]:
-    defined = (
-        f"Warning: TR 38.901's path loss holds from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
+    defined = warning(
+        f"TR 38.901's path loss holds from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
     )
     if distances.min() < uma.NEAREST:
         yield (

@@ -8,11 +8,12 @@ from backhaul.clock import SECOND, nanoseconds
 from basestations.air.stages.link_adaptation import LinkAdaptation
 from basestations.air.stages.scheduler import LEAST_AVERAGE
 from basestations.air.stages.traffic import AT_ONCE, Files
-from basestations.processes.announcing import AnnouncingNode
-from basestations.processes.simulation import Run
+from basestations.processes.node import AnnouncingNode
+from basestations.processes.run import Run
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.runs.parts.parts import Parts
+from scenarios.runs.build.parts import Parts
 from scenarios.runs.record import Record
+from scenarios.schema.errors import warning
 
 FEW_FILES = 10  # a user
 FEW_SLOTS = 10  # a file
@@ -21,53 +22,51 @@ COSTLY_SWING = 0.15  # of the rate, by an estimate that errs high where the chan
 TURNS_A_WINDOW = 2  # that proportional fair needs, to remember a user until its next turn
 
 
-def notes_on_outcome(
-    parts: Parts, outcome: Run, record: Record, files: Files | None
-) -> Iterator[str]:
-    yield from _on_backhaul(outcome)
-    yield from _on_timed_keys(parts, outcome)
-    yield from _on_events(outcome)
-    if outcome.status != "converged" and not record.rounds:
-        yield "Warning: some station never had its turn, so the rates are without it."
-    if unfit := sorted({name for one in outcome.stations for name in one.unfit_values}):
-        yield (
-            f"Warning: the scheme reported negative or infinite numbers in {', '.join(unfit)} of "
+def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None) -> Iterator[str]:
+    yield from _on_backhaul(run)
+    yield from _on_timed_keys(parts, run)
+    yield from _on_events(run)
+    if run.status != "converged" and not record.rounds:
+        yield warning("some station never had its turn, so the rates are without it.")
+    if unfit := sorted({name for one in run.stations for name in one.unfit_values}):
+        yield warning(
+            f"the scheme reported negative or infinite numbers in {', '.join(unfit)} of "
             "Report.values, which backhaul.report_bits would refuse; send them in Report.exact."
         )
-    if record.optimal is not None and len(outcome.stations) > 2:
+    if record.optimal is not None and len(run.stations) > 2:
         yield "Beyond two cells the controller's rate is the best found, not a proven optimum."
     if files is not None:
         yield from _on_loads(parts, record, files)
         yield from _on_files(parts, record)
     yield from _on_fairness(parts, record)
-    yield from _on_blocks(parts, outcome)
-    yield from _on_announcing_and_listening(outcome)
+    yield from _on_blocks(parts, run)
+    yield from _on_announcing_and_listening(run)
 
 
-def _on_backhaul(outcome: Run) -> Iterator[str]:
-    network = outcome.network
+def _on_backhaul(run: Run) -> Iterator[str]:
+    network = run.network
     for (source, target), link in network.overloaded().items():
-        yield (
-            f"Warning: the link from {source} to {target} was overloaded: its queue reached "
+        yield warning(
+            f"the link from {source} to {target} was overloaded: its queue reached "
             f"{link.longest_queue:,} and dropped {link.dropped:,} messages. Raise backhaul.rate, "
             "or send less with backhaul.report_bits or protocol.period."
         )
     for number, fault in enumerate(network.script.faults):
         if (count := network.script.counts[number]) < fault.nth:
-            yield (
-                f"Warning: backhaul.faults.{number} never struck: it waits for message "
+            yield warning(
+                f"backhaul.faults.{number} never struck: it waits for message "
                 f"{fault.nth:,} of those that match it, and the run had {count:,}."
             )
     if network.messages > network.lost and not network.has_delivered:
-        yield (
-            "Warning: the run ended before any message arrived, so the rates are without "
+        yield warning(
+            "the run ended before any message arrived, so the rates are without "
             "cooperation; lengthen protocol.horizon, or shorten backhaul.latency."
         )
 
 
-def _on_timed_keys(parts: Parts, outcome: Run) -> Iterator[str]:
+def _on_timed_keys(parts: Parts, run: Run) -> Iterator[str]:
     """Those whose time had not come when the run ended."""
-    scenario, setup, end_ns = parts.scenario, parts.setup, outcome.end_ns
+    scenario, setup, end_ns = parts.scenario, parts.setup, run.end_ns
     ended = f"the run ended at {end_ns / SECOND:g} s"
     tables = {"backhaul": scenario.backhaul.outages} | {
         f"backhaul.links.{number}": link.outages
@@ -77,14 +76,14 @@ def _on_timed_keys(parts: Parts, outcome: Run) -> Iterator[str]:
         for number, outage in enumerate(outages or []):
             # One after a stated horizon is known to be idle before the run.
             if end_ns < nanoseconds(outage.start) and outage.start < (scenario.horizon or math.inf):
-                yield (
-                    f"Warning: {key}.outages.{number} never happened: it starts at "
+                yield warning(
+                    f"{key}.outages.{number} never happened: it starts at "
                     f"{outage.start:g} s, and {ended}. Start it sooner."
                 )
     if setup.rules.announce_ns >= end_ns > 0:
-        yield f"Warning: no announced power went on the air: {ended}; shorten protocol.announce."
+        yield warning(f"no announced power went on the air: {ended}; shorten protocol.announce.")
     if (setup.rules.fallback_after_ns or 0) > end_ns and setup.scheme.cooperates:
-        yield f"Warning: protocol.fallback_after had no effect: {ended}, before so long a silence."
+        yield warning(f"protocol.fallback_after had no effect: {ended}, before so long a silence.")
     if setup.rules.tracks and setup.rules.schedule == "periodic":
         firsts = {
             index: timer.next_tick(setup.rules.delay_ns) for index, timer in enumerate(setup.timers)
@@ -95,24 +94,24 @@ def _on_timed_keys(parts: Parts, outcome: Run) -> Iterator[str]:
             if first_ns < end_ns <= first_ns + setup.timers[index].period_ns
         ]
         if once:
-            yield (
-                f"Warning: {', '.join(once)} updated only once, since {ended}; shorten "
+            yield warning(
+                f"{', '.join(once)} updated only once, since {ended}; shorten "
                 "protocol.period, or lengthen protocol.horizon."
             )
 
 
-def _on_events(outcome: Run) -> Iterator[str]:
-    if (events := outcome.events) is None:
+def _on_events(run: Run) -> Iterator[str]:
+    if (events := run.events) is None:
         return
-    setup, end_ns = outcome.setup, outcome.end_ns
+    setup, end_ns = run.setup, run.end_ns
     for event in setup.events:
         name, ended = f"events.{event.number}", f"the run ended at {end_ns / SECOND:g} s"
         if events.last_ns < event.at_ns:
-            yield f"Warning: {name} never came: {ended}."
+            yield warning(f"{name} never came: {ended}.")
             continue
         if events.last_ns < event.back_ns < math.inf:
-            yield (
-                f"Warning: by {name}, {node_name(event.node)} returns at "
+            yield warning(
+                f"by {name}, {node_name(event.node)} returns at "
                 f"{event.back_ns / SECOND:g} s, but {ended} without it; shorten {name}.down_for, "
                 "or lengthen protocol.horizon."
             )
@@ -138,13 +137,13 @@ def _on_events(outcome: Run) -> Iterator[str]:
             fate = "The others never waited for it."
         yield f"{node_name(node)} went down at {since_ns / SECOND:g} s and did not return. {fate}"
     if mistakes := sum(peer not in setup.down_at(time_ns) for peer, time_ns in given_up):
-        yield (
-            f"Warning: {mistakes:,} times, a station that was up was given up on, and the protocol "
+        yield warning(
+            f"{mistakes:,} times, a station that was up was given up on, and the protocol "
             "started over; lengthen protocol.give_up_after."
         )
-    if not setup.scheme.controlled and any(one.overspends for one in outcome.stations):
-        yield (
-            "Warning: the scheme kept to a power that an event had lowered, so its powers were "
+    if not setup.scheme.controlled and any(one.overspends for one in run.stations):
+        yield warning(
+            "the scheme kept to a power that an event had lowered, so its powers were "
             "scaled down; read self.site.power afresh in each update."
         )
 
@@ -158,13 +157,13 @@ def _on_loads(parts: Parts, record: Record, files: Files) -> Iterator[str]:
         elif load.load > 0.9 and load.unfinished >= max(4, load.files / 10):
             behind.append(node_name(cell))
     if capped:
-        yield (
-            f"Warning: files waited needlessly in {', '.join(capped)}, since at most {AT_ONCE} of "
+        yield warning(
+            f"files waited needlessly in {', '.join(capped)}, since at most {AT_ONCE} of "
             "a user's files are delivered in a slot; shorten channel.slot."
         )
     if behind:
-        yield (
-            f"Warning: overloaded: {', '.join(behind)}. Files pile up there, so their rates depend "
+        yield warning(
+            f"overloaded: {', '.join(behind)}. Files pile up there, so their rates depend "
             "on protocol.horizon; lower traffic.arrivals or traffic.file_size, or look for a user "
             "that gets next to nothing."
         )
@@ -175,21 +174,21 @@ def _on_files(parts: Parts, record: Record) -> Iterator[str]:
     assert scenario.file_traffic is not None
     rates = [user.file_rate for user in users if user.file_rate is not None]
     if rates and fmean(rates) * FEW_SLOTS * scenario.channel.slot > scenario.file_traffic.file_size:
-        yield (
-            f"Warning: a file takes fewer than {FEW_SLOTS} slots, and its last slot counts in "
+        yield warning(
+            f"a file takes fewer than {FEW_SLOTS} slots, and its last slot counts in "
             "full, so the file rates are too low and the load too high; shorten channel.slot."
         )
     counts = [user.files or 0 for user in users]
     if fmean(counts) < FEW_FILES or 0 in counts:
-        yield (
-            f"Warning: users had {fmean(counts):.2g} files each after the warm-up, and "
+        yield warning(
+            f"users had {fmean(counts):.2g} files each after the warm-up, and "
             f"{counts.count(0)} of {len(counts)} had none. With fewer than {FEW_FILES} files, luck "
             "spreads their throughputs and lowers the 5th percentile; lengthen protocol.horizon."
         )
 
 
-def _on_blocks(parts: Parts, outcome: Run) -> Iterator[str]:
-    blocks, link = outcome.air.result(LinkAdaptation), parts.scenario.link_adaptation
+def _on_blocks(parts: Parts, run: Run) -> Iterator[str]:
+    blocks, link = run.air.result(LinkAdaptation), parts.scenario.link_adaptation
     if blocks is None or link is None:
         return
     lost = blocks.lost.sum() / max(blocks.sent.sum(), 1)
@@ -197,38 +196,38 @@ def _on_blocks(parts: Parts, outcome: Run) -> Iterator[str]:
     if cost > COSTLY_SWING:
         slots = max(parts.scenario.delay_slots, 1)
         smaller_db = max(min(link.step_db / 3, 2 / slots), 0.001)
-        yield (
-            f"Warning: link_adaptation.step may cost {cost:.0%} of the rate: the margins swing by "
+        yield warning(
+            f"link_adaptation.step may cost {cost:.0%} of the rate: the margins swing by "
             f"up to {slots * link.step_db:.3g} dB, a step for each slot until a loss is known. Try "
             f'"{smaller_db:.1g} dB", and a longer protocol.warmup.'
         )
     if lost > FAR_OFF * link.block_error:
         step = ", or raise link_adaptation.step" * (link.step_db < 1 and cost <= COSTLY_SWING)
-        yield (
-            f"Warning: {lost:.0%} of the blocks were lost, and the target is "
+        yield warning(
+            f"{lost:.0%} of the blocks were lost, and the target is "
             f"{link.block_error:.3g}. The margins had not settled, so the rates are too low; "
             f"lengthen protocol.warmup and protocol.horizon{step}."
         )
     if (capped := blocks.capped_share) > 0.5:
-        yield (
-            f"Warning: at the end, link_adaptation.max_efficiency capped {capped:.0%} of the "
+        yield warning(
+            f"at the end, link_adaptation.max_efficiency capped {capped:.0%} of the "
             "subcarriers in use. Schemes and the bound aim at uncapped rates, so the cap decides "
             "their ranking; lower the SNR, or remove it."
         )
 
 
-def _on_announcing_and_listening(outcome: Run) -> Iterator[str]:
-    rules, nodes = outcome.setup.rules, outcome.crew.nodes.values()
+def _on_announcing_and_listening(run: Run) -> Iterator[str]:
+    rules, nodes = run.setup.rules, run.crew.nodes.values()
     counts = [node.lateness for node in nodes if isinstance(node, AnnouncingNode)]
     late = sum(one.late for one in counts) / max(sum(one.arrived for one in counts), 1)
     if late > 0.1:
         needed_ns = rules.announce_ns + max(one.most_ns for one in counts)
-        yield (
-            f"Warning: {late:.0%} of the announcements arrived after their powers were on the air. "
+        yield warning(
+            f"{late:.0%} of the announcements arrived after their powers were on the air. "
             f"With sending and jitter, they took up to {needed_ns / 1e6:.4g} ms; lengthen "
             "protocol.announce."
         )
-    listeners = [one.scheme.site for one in outcome.stations if one.scheme.cooperates]
+    listeners = [one.scheme.site for one in run.stations if one.scheme.cooperates]
     listeners = [site for site in listeners if site.neighbours and rules.listens]
     if listeners and not any(site.now.has_heard_silence for site in listeners):
         yield "protocol.listen changed nothing, since no neighbour was ever heard to be idle."
@@ -258,13 +257,13 @@ def _on_fairness(parts: Parts, record: Record) -> Iterator[str]:
     count = f"{starved} of {len(record.users or [])} users"
     if crowd > 1 and scheduling.window < TURNS_A_WINDOW * turn:
         fault = f"starved {count}" if starved else "favours the strong users"
-        yield (
-            f"Warning: proportional fair {fault}: it forgets a user's rate before its next turn, "
+        yield warning(
+            f"proportional fair {fault}: it forgets a user's rate before its next turn, "
             f"which comes every {turn:.2g} s. Set scheduling.window to {10 * turn:.2g} s or more."
         )
     elif starved:
-        yield (
-            f"Warning: proportional fair starved {count}: they got less than the "
+        yield warning(
+            f"proportional fair starved {count}: they got less than the "
             f"{LEAST_AVERAGE:g} bit/s/Hz that it adds to each average. Lengthen protocol.horizon "
             "or scheduling.window, or if their SINR is very low, raise their cells.*.weights."
         )

@@ -10,12 +10,12 @@ from backhaul.clock import SECOND
 from basestations.air.stages.leakage import LeakageMeter
 from basestations.air.stages.traffic import Traffic
 from basestations.processes.recovery import Aftermath
-from basestations.processes.simulation import Run
+from basestations.processes.run import Run
 from basestations.protocol.settling import HoldingPeer
+from scenarios.runs.build.layout import Layout
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.notes.after import notes_on_outcome
 from scenarios.runs.optima import SharedOptima
-from scenarios.runs.outcome_notes import notes_on_outcome
-from scenarios.runs.parts.layout import Layout
-from scenarios.runs.parts.parts import Parts
 from scenarios.runs.record import (
     Age,
     CycleLength,
@@ -49,34 +49,34 @@ def record_of(
     trace: bool = False,
     on_progress: OnProgress | None = None,
 ) -> Record:
-    outcome = Run(parts.setup, optima.solve, trace)
+    run = Run(parts.setup, optima.solve, trace)
     for step in range(1, STEPS):
-        if on_progress is None or outcome.is_over:
+        if on_progress is None or run.is_over:
             break
-        on_progress(parts.scenario.protocol.scheme, outcome.share_done)
-        outcome.advance(parts.setup.horizon_ns * step // STEPS)
-    outcome.advance()
-    optimal = _optimum(parts, outcome, optima, on_progress) if parts.needs_optimum else None
-    air, referee, user_rates = outcome.air, outcome.referee, outcome.user_rates
-    rates, final = outcome.cell_rates(user_rates), air.allocation()
+        on_progress(parts.scenario.protocol.scheme, run.share_done)
+        run.advance(parts.setup.horizon_ns * step // STEPS)
+    run.advance()
+    optimal = _optimum(parts, run, optima, on_progress) if parts.needs_optimum else None
+    air, monitor, user_rates = run.air, run.monitor, run.user_rates
+    rates, final = run.cell_rates(user_rates), air.allocation()
     files = air.result(Traffic)
-    users = users_in(parts, outcome, user_rates, files)
-    converged, cycle, ages = outcome.status == "converged", referee.cycle, referee.ages
+    users = users_in(parts, run, user_rates, files)
+    converged, cycle, ages = run.status == "converged", monitor.cycle, monitor.ages
     record = Record(
         version=VERSION,
         scenario=parts.scenario.to_dict(),
-        status=outcome.status,
-        rounds=referee.rounds,
+        status=run.status,
+        rounds=monitor.rounds,
         sum_rate=rates.sum(),
         cell_rates=rates.tolist(),
-        settled_s=_settled_ns(outcome) / SECOND if converged else None,
-        detected_s=outcome.end_ns / SECOND if converged else None,
-        duration_s=outcome.end_ns / SECOND,
-        messages=outcome.network.messages,
-        bytes=outcome.network.bytes,
+        settled_s=_settled_ns(run) / SECOND if converged else None,
+        detected_s=run.end_ns / SECOND if converged else None,
+        duration_s=run.end_ns / SECOND,
+        messages=run.network.messages,
+        bytes=run.network.bytes,
         allocation=FinalAllocation(user=final.user.tolist(), power_w=final.power.tolist()),
         optimal=optimal,
-        leakage=_leakage(outcome),
+        leakage=_leakage(run),
         age=Age(mean_s=ages.total_ns / ages.decisions / SECOND, max_s=ages.oldest_ns / SECOND)
         if ages.decisions
         else None,
@@ -88,44 +88,44 @@ def record_of(
         ),
         history=[
             RoundRates(time_s=time_ns / SECOND, cell_rates=cell_rates.tolist())
-            for time_ns, _, cell_rates in referee.first_rounds
+            for time_ns, _, cell_rates in monitor.first_rounds
         ],
         neighbours=list(map(list, parts.graph.neighbours)),
         positions=parts.layout and _positions(parts.layout, parts),
-        details=[station.scheme.details() for station in outcome.stations],
+        details=[station.scheme.details() for station in run.stations],
         notes=notes,
-        diagnosis=outcome.diagnosis,
-        reached_s=None if referee.progress is None else referee.progress.reached_ns / SECOND,
-        held=_held(outcome),
+        diagnosis=run.diagnosis,
+        reached_s=None if monitor.progress is None else monitor.progress.reached_ns / SECOND,
+        held=_held(run),
         users=users,
         edge_rate=edge_rate([user.rate for user in users]),
         geometric_mean_rate=geometric_mean([user.rate for user in users]),
         traffic=files and loads_in(parts, files, air.totals.length),
-        lost_messages=outcome.network.lost,
-        recoveries=_recoveries(parts, outcome),
+        lost_messages=run.network.lost,
+        recoveries=_recoveries(parts, run),
     )
-    record.notes.extend(notes_on_outcome(parts, outcome, record, files))
+    record.notes.extend(notes_on_outcome(parts, run, record, files))
     if trace:
-        record._trace = trace_of(outcome)
+        record._trace = trace_of(run)
     air.close()
     return record
 
 
 def _optimum(
-    parts: Parts, outcome: Run, optima: SharedOptima, on_progress: OnProgress | None
+    parts: Parts, run: Run, optima: SharedOptima, on_progress: OnProgress | None
 ) -> Optimum:
-    best = optima.benchmark(parts, outcome, on_progress and partial(on_progress, "the bound"))
+    best = optima.benchmark(parts, run, on_progress and partial(on_progress, "the bound"))
     fair = optima.fair_bound(parts, on_progress and partial(on_progress, "the fair bound"))
     return Optimum(**asdict(best), geometric_mean_bound=fair)
 
 
-def _settled_ns(outcome: Run) -> int:
-    progress, events = outcome.referee.progress, outcome.events
+def _settled_ns(run: Run) -> int:
+    progress, events = run.monitor.progress, run.events
     return max(progress.changed_ns if progress else 0, events.last_ns if events else 0)
 
 
-def _recoveries(parts: Parts, outcome: Run) -> list[Recovery] | None:
-    found = {} if outcome.events is None else outcome.events.recoveries.at_the_end()
+def _recoveries(parts: Parts, run: Run) -> list[Recovery] | None:
+    found = {} if run.events is None else run.events.recoveries.at_the_end()
     each = (found.get(number, Aftermath()) for number in range(len(parts.scenario.events or [])))
     return [
         Recovery(
@@ -138,17 +138,17 @@ def _recoveries(parts: Parts, outcome: Run) -> list[Recovery] | None:
     ] or None
 
 
-def _held(outcome: Run) -> list[Held] | None:
+def _held(run: Run) -> list[Held] | None:
     return [
         Held(
             subcarriers=station.held.sum(),
             forgone_rate=station.forgone_rate(
-                outcome.air.measure(station.index), outcome.fresh_reports(station, as_held=False)
+                run.air.measure(station.index), run.fresh_reports(station, as_held=False)
             )
-            if station in outcome.stations_up
+            if station in run.stations_up
             else 0,
         )
-        for station in outcome.stations
+        for station in run.stations
         if isinstance(station, HoldingPeer)
     ] or None
 
@@ -160,8 +160,8 @@ def _positions(layout: Layout, parts: Parts) -> Positions:
     return Positions(stations_m=stations, users_m=users)
 
 
-def _leakage(outcome: Run) -> list[Leakage]:
-    air, staleness = outcome.air, outcome.referee.staleness
+def _leakage(run: Run) -> list[Leakage]:
+    air, staleness = run.air, run.monitor.staleness
     excess, length = air.result(LeakageMeter), max(air.totals.length, 1)
     assert excess is not None
     return [

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from backhaul.clock import nanoseconds
-from basestations.processes.setup import Event, Vigil
+from basestations.processes.setup import Event, Heartbeat
 from basestations.protocol.settings import Site, node_index
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
@@ -26,15 +26,15 @@ def events_of(
     return [events[number] for number, _ in listed]
 
 
-def vigil_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> Vigil | None:
+def heartbeat_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> Heartbeat | None:
     protocol = scenario.protocol
     if not scenario.has_crashes:
-        return None if scenario.tracks else Vigil(pace_ns, math.inf)
+        return None if scenario.tracks else Heartbeat(pace_ns, math.inf)
     if protocol.give_up_after is None:  # a station that falls back has its own answer to silence
-        return Vigil(
+        return Heartbeat(
             pace_ns, math.inf if protocol.fallback_after and cooperates else BEATS * pace_ns
         )
     if protocol.give_up_after == math.inf:
-        return Vigil(pace_ns, math.inf)
+        return Heartbeat(pace_ns, math.inf)
     give_up_ns = nanoseconds(protocol.give_up_after)
-    return Vigil(min(pace_ns, give_up_ns // BEATS), give_up_ns)
+    return Heartbeat(min(pace_ns, give_up_ns // BEATS), give_up_ns)

@@ -11,7 +11,7 @@ _DOLLARS = re.compile(rf"(?P<formula>{_FORMULA})|\\?\$")
 _HELD_SPACE = "\0"
 
 
-def lettered(text: str, width: int | None = None) -> str:
+def as_mathtext(text: str, width: int | None = None) -> str:
     """The text as Matplotlib must be given it, in lines of about `width` characters."""
     text = _DOLLARS.sub(_formula_or_sign, text)
     if width is not None:

@@ -9,11 +9,10 @@ from typing import Literal, NamedTuple
 from basestations.air.air import Air
 from basestations.air.stages.leakage import Leak
 from basestations.arrays import Floats
-from basestations.processes.crew import NodeCrew
-from basestations.processes.cycles import Cycle, CycleFinder
-from basestations.processes.diagnosis import Progress
+from basestations.processes.convergence import Cycle, CycleFinder, Progress
 from basestations.processes.events import Events
 from basestations.processes.node import Node
+from basestations.processes.nodes import Nodes
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.core import Step
 from basestations.protocol.messages import Message
@@ -91,12 +90,12 @@ class Staleness:
         return max(means, default=None)
 
 
-class Referee:
+class Monitor:
     """Only keeps the record, as for a run that tracks."""
 
     status_at_horizon: Status = "tracking"
 
-    def __init__(self, crew: NodeCrew, warmup_ns: int) -> None:
+    def __init__(self, crew: Nodes, warmup_ns: int) -> None:
         air, network, self._crew = crew.air, crew.network, crew
         self.events: Events | None = None
         self.status: Status | None = None
@@ -143,12 +142,12 @@ class Referee:
                 self.first_rounds.append(RoundEnd(now, rates, air.cell_rates(rates)))
 
 
-class SettlingReferee(Referee):
+class SettlingMonitor(Monitor):
     """Also ends the run: when all stations believe in its end, or it cycles or takes too long."""
 
     status_at_horizon = "timeout"
 
-    def __init__(self, crew: NodeCrew) -> None:
+    def __init__(self, crew: Nodes) -> None:
         super().__init__(crew, warmup_ns=0)
         rules = crew.setup.rules
         self._max_rounds = math.inf if rules.schedule == "periodic" else crew.setup.max_rounds

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from scenarios.runs.record import Record
 
-Aim = Literal["sum rate", "fairness", "files"]
+Objective = Literal["sum rate", "fairness", "files"]
 
 NO_BOUND_FOR_FILES = "the bound is on the sum rate with full buffers, and here users wait for files"
 UNREACHED = "nothing reaches some user, so every geometric mean is 0"
@@ -20,7 +20,7 @@ class Headline(NamedTuple):
     unit: str
 
 
-def aim_of(scenario: Mapping[str, Any]) -> Aim:
+def objective_of(scenario: Mapping[str, Any]) -> Objective:
     """Of a stored scenario, which may leave out its defaults."""
     traffic, scheduling = scenario.get("traffic"), scenario.get("scheduling")
     if traffic is not None and traffic.get("arrivals") != "inf":
@@ -40,9 +40,9 @@ def file_throughputs(result: Record) -> tuple[str, list[float]]:
     return name, [rate / 1e6 for rate in rates if rate is not None]
 
 
-def bound_on_aim(result: Record) -> float | None:
+def bound_on_objective(result: Record) -> float | None:
     """What no policy's headline can beat, where that is known."""
-    aim, best = aim_of(result.scenario), result.optimal
+    aim, best = objective_of(result.scenario), result.optimal
     if best is None or aim == "files":
         return None
     return best.geometric_mean_bound if aim == "fairness" else best.upper_bound
@@ -59,7 +59,7 @@ def fair_doubts(scenario: Mapping[str, Any]) -> Iterator[str]:
 
 
 def headline(result: Record) -> Headline:
-    aim = aim_of(result.scenario)
+    aim = objective_of(result.scenario)
     if aim == "files":
         name, rates = file_throughputs(result)
         return Headline(f"mean {name}", fmean(rates) if rates else math.nan, "Mbit/s")

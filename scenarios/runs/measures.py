@@ -1,0 +1,218 @@
+"""The numbers by which a run can be judged, each read from its record."""
+
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from scenarios.runs.events import EventOutcome, broken_s, event_outcomes, last_event
+from scenarios.runs.record import Record
+from scenarios.runs.user_results import edge_rate
+
+MORE, LESS = 1, -1
+
+
+class Metric(NamedTuple):
+    label: str
+    better: int  # the sign of a change that counts as a gain
+    read: Callable[[Record], float | None]
+
+
+def _share_of_bound(result: Record) -> float | None:
+    bound = result.optimal.upper_bound if result.optimal else 0
+    return result.sum_rate / bound if bound else None
+
+
+def _fair_bound(result: Record) -> float | None:
+    return result.optimal.geometric_mean_bound if result.optimal else None
+
+
+def _share_of_fair_bound(result: Record) -> float | None:
+    bound = _fair_bound(result)
+    return (result.geometric_mean_rate or 0) / bound if bound else None
+
+
+def _rounds_to_converge(result: Record) -> int | None:
+    return result.rounds if result.status == "converged" else None
+
+
+def _of_limits(result: Record, key: str) -> float | None:
+    """The mean over the cells that have a limit, and a neighbour to keep it."""
+    cells = zip(result.leakage, result.neighbours, strict=True)
+    values = [getattr(cell, key) for cell, others in cells if others and cell.limit_w is not None]
+    return fmean(values) if values and None not in values else None
+
+
+def _limit_in_p(result: Record, cell: int) -> float | None:
+    if cell >= len(result.leakage) or (limit := result.leakage[cell].limit_w) is None:
+        return None
+    budget = result.scenario["cells"][cell]["power"]
+    for one in sorted(event_outcomes(result), key=lambda one: one.event.at):
+        if one.came and one.event.node == f"BS{cell + 1}" and one.event.power is not None:
+            budget = one.event.power
+    power = budget / result.scenario["radio"]["subcarriers"]
+    return limit / power if power else None
+
+
+def _of_last_event(label: str, read: Callable[[Record, EventOutcome], float | None]) -> Metric:
+    return Metric(label, LESS, lambda r: read(r, last) if (last := last_event(r)) else None)
+
+
+def user_rates_of(result: Record) -> list[float]:
+    return [user.rate for user in result.users or []]
+
+
+def throughputs_of(result: Record) -> list[float]:
+    """As users see them: their file rates, or with full buffers, their rates."""
+    if result.traffic is None:
+        return [
+            rate * result.scenario["radio"]["bandwidth"] / 1e6 for rate in user_rates_of(result)
+        ]
+    return [user.file_rate / 1e6 for user in result.users or [] if user.file_rate is not None]
+
+
+def perceived_throughputs_of(result: Record) -> list[float]:
+    """As 3GPP takes them: the mean of a user's files' own rates; with full buffers, its rate."""
+    if result.traffic is None:
+        return throughputs_of(result)
+    rates = [user.perceived_rate for user in result.users or []]
+    return [rate / 1e6 for rate in rates if rate is not None]
+
+
+def _files(result: Record) -> list[int]:
+    return [user.files for user in result.users or [] if user.files is not None]
+
+
+def _block_errors(result: Record) -> list[float]:
+    return [user.block_error for user in result.users or [] if user.block_error is not None]
+
+
+def pair_throughputs_of(result: Record) -> list[float]:
+    """Of the users of the stations that `protocol.neighbours` names."""
+    named = {name for pair in result.scenario["protocol"]["neighbours"] or [] for name in pair}
+    users = [user for user in result.users or [] if f"BS{user.cell + 1}" in named]
+    return throughputs_of(result.model_copy(update={"users": users}))
+
+
+def _over_users(
+    statistic: Callable[[list[float]], float], values_of: Callable[[Record], Sequence[float]]
+) -> Callable[[Record], float | None]:
+    return lambda result: statistic(values) if (values := list(values_of(result))) else None
+
+
+FIRST_METRICS = {
+    "sum_rate": Metric("Sum rate (bit/s/Hz)", MORE, lambda r: r.sum_rate),
+    "bs1_rate": Metric("Rate of BS1 (bit/s/Hz)", MORE, lambda r: r.cell_rates[0]),
+    "bs2_rate": Metric("Rate of BS2 (bit/s/Hz)", MORE, lambda r: [*r.cell_rates, None][1]),
+    "mean_cell_rate": Metric(
+        "Rate a cell (bit/s/Hz)", MORE, lambda r: r.sum_rate / len(r.cell_rates)
+    ),
+    "worst_cell_rate": Metric("Worst cell's rate (bit/s/Hz)", MORE, lambda r: min(r.cell_rates)),
+    "optimal_rate": Metric(
+        "Optimum (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "sum_rate", None)
+    ),
+    "upper_bound": Metric(
+        "Upper bound (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "upper_bound", None)
+    ),
+    "share_of_bound": Metric("Share of the upper bound", MORE, _share_of_bound),
+    "rounds": Metric("Rounds, whatever the outcome", LESS, lambda r: r.rounds),
+    "rounds_to_converge": Metric("Rounds, if converged", LESS, _rounds_to_converge),
+    "settled_s": Metric("Time to settle, if converged (s)", LESS, lambda r: r.settled_s),
+    "detected_s": Metric("Time to converge, if converged (s)", LESS, lambda r: r.detected_s),
+    "messages": Metric("Messages", LESS, lambda r: r.messages),
+    "bytes": Metric("Bytes", LESS, lambda r: r.bytes),
+    "bytes_per_station": Metric("Bytes a station", LESS, lambda r: r.bytes / len(r.cell_rates)),
+    "age_s": Metric("Mean age of reports (s)", LESS, lambda r: getattr(r.age, "mean_s", None)),
+    "broken_share": Metric(
+        "Share of time over the limit", LESS, lambda r: _of_limits(r, "broken_share")
+    ),
+    "bs1_limit_p": Metric("Final limit of BS1 (in p)", LESS, lambda r: _limit_in_p(r, 0)),
+    "bs2_limit_p": Metric("Final limit of BS2 (in p)", LESS, lambda r: _limit_in_p(r, 1)),
+}
+
+
+METRICS = FIRST_METRICS | {
+    "mean_user_rate": Metric("Mean user rate (bit/s/Hz)", MORE, lambda r: fmean(user_rates_of(r))),
+    "edge_rate": Metric("5th-percentile user rate (bit/s/Hz)", MORE, lambda r: r.edge_rate),
+    "geometric_mean_rate": Metric(
+        "Geometric mean user rate (bit/s/Hz)", MORE, lambda r: r.geometric_mean_rate
+    ),
+    "unserved_share": Metric(
+        "Share of users with nothing", LESS, lambda r: fmean(not rate for rate in user_rates_of(r))
+    ),
+    "mean_throughput_mbps": Metric(
+        "Mean throughput (Mbit/s)", MORE, _over_users(fmean, throughputs_of)
+    ),
+    "edge_throughput_mbps": Metric(
+        "5th-percentile throughput (Mbit/s)", MORE, _over_users(edge_rate, throughputs_of)
+    ),
+    "pair_edge_throughput_mbps": Metric(
+        "5th-percentile throughput of the pair (Mbit/s)",
+        MORE,
+        _over_users(edge_rate, pair_throughputs_of),
+    ),
+    "leakage_ratio": Metric("Mean leakage over limit", LESS, lambda r: _of_limits(r, "mean_ratio")),
+    "same_users_ratio": Metric(
+        "Leakage into the reported users, over limit",
+        LESS,
+        lambda r: _of_limits(r, "same_users_ratio"),
+    ),
+    "load": Metric(
+        "Load", LESS, lambda r: fmean(one.load for one in r.traffic) if r.traffic else None
+    ),
+    "reached_s": Metric("Time to come within 1% of the last rate (s)", LESS, lambda r: r.reached_s),
+    "held_subcarriers": Metric(
+        "Subcarriers held",
+        LESS,
+        lambda r: sum(one.subcarriers for one in r.held) if r.held else None,
+    ),
+    "forgone_rate": Metric(
+        "Most that a station forgoes (bit/s/Hz)",
+        LESS,
+        lambda r: max(one.forgone_rate for one in r.held) if r.held else None,
+    ),
+    "mean_perceived_throughput_mbps": Metric(
+        "Mean perceived throughput (Mbit/s)", MORE, _over_users(fmean, perceived_throughputs_of)
+    ),
+    "edge_perceived_throughput_mbps": Metric(
+        "5th-percentile perceived throughput (Mbit/s)",
+        MORE,
+        _over_users(edge_rate, perceived_throughputs_of),
+    ),
+    "files_per_user": Metric("Files a user, after the warm-up", LESS, _over_users(fmean, _files)),
+    "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, _block_errors)),
+    "recovery_settled_s": _of_last_event(
+        "Time to settle again, if converged (s)", lambda _, last: last.to_settle_s
+    ),
+    "recovery_detected_s": _of_last_event(
+        "Time to converge again, if converged (s)", lambda _, last: last.to_detect_s
+    ),
+    "recovery_lost_rate": _of_last_event(
+        "Mean rate lost to the last event (bit/s/Hz)", lambda _, last: last.recovery.lost_rate
+    ),
+    "recovery_lost_bits": _of_last_event(
+        "Data lost to the last event (bit/Hz)", lambda _, last: last.lost_bits
+    ),
+    "recovery_broken_s": _of_last_event("Time over a limit, from the last event (s)", broken_s),
+    "geometric_mean_bound": Metric("Bound on the geometric mean (bit/s/Hz)", MORE, _fair_bound),
+    "share_of_fair_bound": Metric(
+        "Share of the bound on the geometric mean", MORE, _share_of_fair_bound
+    ),
+}
+
+
+#: A row's lists over users, whose distributions a figure can draw.
+LISTS = {
+    "user_rates": "User rate (bit/s/Hz)",
+    "throughputs_mbps": "Throughput (Mbit/s)",
+    "pair_throughputs_mbps": "Throughput in the pair (Mbit/s)",
+    "perceived_throughputs_mbps": "Perceived throughput (Mbit/s)",
+}
+
+
+#: The percentiles, which a summary takes over the users of all draws, and their lists.
+POOLED = {
+    "edge_rate": "user_rates",
+    "edge_throughput_mbps": "throughputs_mbps",
+    "pair_edge_throughput_mbps": "pair_throughputs_mbps",
+    "edge_perceived_throughput_mbps": "perceived_throughputs_mbps",
+}
