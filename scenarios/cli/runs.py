@@ -27,7 +27,6 @@ from scenarios.runs.compare import (
     notes_on_all,
     run_together,
 )
-from scenarios.runs.folder import files_of_a_traced_run, prepare_folder
 from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
 from scenarios.runs.objective import objective_of
@@ -36,6 +35,7 @@ from scenarios.runs.simulate import OnProgress
 from scenarios.schema.errors import InputError, is_warning
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Scenario
+from scenarios.writing.outputs import files_of_a_traced_run, prepare_folder
 from scenarios.writing.replacing import failure_text
 
 LINE_EVERY_S = 5  # where there is no terminal to redraw
@@ -51,13 +51,13 @@ def rerun(folder: Path, row: int, as_json: bool, out: Path | None) -> None:
 
 def compare(source: str, settings: list[str] | None, as_json: bool, every: bool) -> None:
     scenario, options = load_for_all(source, parse_settings(settings))
-    seeks_sum_rate = objective_of(scenario.to_dict()) == "sum rate"
-    is_short = seeks_sum_rate and not (every or as_json)
+    objective = objective_of(scenario.to_dict())
+    is_short = objective == "sum rate" and not (every or as_json)
     set_aside = made_for_fair_cells(scenario, options) if is_short else []
     runnable, refused = contenders(scenario, set_aside, options)
     # The benchmark is slow beyond two cells, and with traffic the table has no use for it.
     is_worth_it = len(scenario.cells) <= 2 or scenario.controller.enabled
-    if not (seeks_sum_rate or as_json or (scenario.seeks_fairness and is_worth_it)):
+    if not (objective == "sum rate" or as_json or (objective == "fairness" and is_worth_it)):
         for parts in runnable.values():
             parts.needs_optimum = False
     for note in (shared := notes_on_all(runnable)):

@@ -12,8 +12,8 @@ from basestations.protocol.messages import Report
 from basestations.protocol.settings import Site, node_name
 from scenarios.learning.message import report_of
 from scenarios.learning.observation import Observation, flattened, observe
+from scenarios.runs.lockstep import LockstepScheme
 from scenarios.schema.errors import InputError
-from scenarios.schema.lockstep import LockstepScheme
 
 Policy = Callable[[Any], ArrayLike]  # of an `Observation`, or of its flat form
 

@@ -9,10 +9,10 @@ from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
+from scenarios.runs.lockstep import LockstepScheme, lockstep_overrides
 from scenarios.runs.notes.before import notes_on
+from scenarios.runs.refusals import check_keys
 from scenarios.schema.errors import InputError, warning
-from scenarios.schema.keys import check_keys
-from scenarios.schema.lockstep import LockstepScheme, lockstep_overrides
 from scenarios.schema.scenario import Scenario
 
 WARNING = warning("")

@@ -7,7 +7,7 @@ from typing import Any
 from scenarios.reading.presets import DEFAULT_PRESET
 from scenarios.reading.scenario import document_of, origin_of, read_scenario
 from scenarios.runs.build.parts import Parts
-from scenarios.schema.keys import check_keys
+from scenarios.runs.refusals import check_keys
 from scenarios.schema.scenario import Origin, Scenario
 
 

@@ -18,6 +18,7 @@ from basestations.processes.benchmark import (
 from basestations.processes.run import Run
 from scenarios.runs.build.links import controller_pairs, topology_of
 from scenarios.runs.build.parts import Parts
+from scenarios.runs.objective import objective_of
 from scenarios.schema.scenario import Scenario
 
 
@@ -44,7 +45,8 @@ class SharedOptima:
         return self._tracked[key]
 
     def fair_bound(self, parts: Parts, on_progress: Callable[[float], None] | None) -> float | None:
-        if not (parts.scenario.controller.enabled and parts.scenario.seeks_fairness):
+        scenario = parts.scenario
+        if not (scenario.controller.enabled and objective_of(scenario.to_dict()) == "fairness"):
             return None
         if (key := _tracked_problem(parts)) not in self._fair:
             self._fair[key] = fair_bound(parts.setup, on_progress)

@@ -1,16 +1,12 @@
 """The [backhaul] table."""
 
 import math
-import re
-from itertools import pairwise, permutations
 from typing import Annotated, Any, Literal, Self
 
 import networkx as nx
 from pydantic import Field, field_validator, model_validator
 
 from backhaul.link import CLASSES, Action
-from basestations.protocol.schemes.soft_reuse import Rntp
-from basestations.protocol.settings import node_name
 from scenarios.schema import size_limits
 from scenarios.schema.errors import suggestion
 from scenarios.schema.fields import (
@@ -18,19 +14,19 @@ from scenarios.schema.fields import (
     Count,
     Interval,
     Probability,
+    Table,
     Time,
     TimeOrNever,
     any_case,
     as_spelled,
 )
-from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
 
 MessageKind = Literal[
     "report", "token", "unchanged", "wake-up", "announcement", "alive", "gains", "assignment", "ack"
 ]
 
 
-class BurstKeys(Keys):
+class BurstKeys(Table):
     enter: Probability
     """Chance, per message, that a good link turns bad."""
     leave: Probability = Field(gt=0)
@@ -39,15 +35,11 @@ class BurstKeys(Keys):
     """Chance that a message is lost while the link is bad."""
 
 
-class OutageKeys(Keys):
+class OutageKeys(Table):
     start: Time = 0.0
     """When the link goes down. Messages then on it are lost."""
     end: TimeOrNever = math.inf
     """When it comes up again."""
-
-    def idle(self, run: PlannedRun) -> Findings:
-        if self.start >= (run.scenario.horizon or math.inf):
-            yield WHOLE_TABLE, "it starts after protocol.horizon"
 
     @model_validator(mode="after")
     def _ends_after_start(self) -> Self:
@@ -58,7 +50,7 @@ class OutageKeys(Keys):
         return self
 
 
-class LinkSettings(Keys):
+class LinkSettings(Table):
     """Keys that [backhaul] sets for all links, and that each link may set for itself."""
 
     kind: str | None = Field(None, alias="class")
@@ -79,11 +71,6 @@ class LinkSettings(Keys):
     """Chance that a link delivers a message twice. By default 0."""
     outages: list[OutageKeys] | None = None
     """Times at which links are down."""
-
-    def idle(self, run: PlannedRun) -> Findings:
-        links = run.topology.links.values()
-        if self.queue is not None and all(link.bit_rate == math.inf for link in links):
-            yield "queue", "nothing waits on a link with no rate; set backhaul.rate"
 
     @field_validator("kind")
     @classmethod
@@ -128,7 +115,7 @@ class LinkKeys(LinkSettings):
         return [self.ends] if self.one_way else [self.ends, self.ends[::-1]]
 
 
-class FaultKeys(Keys):
+class FaultKeys(Table):
     source: str | None = None
     """Who sends the message: "BS1", "BS2", ... or "controller". By default anyone."""
     target: str | None = None
@@ -142,12 +129,6 @@ class FaultKeys(Keys):
     """What happens to it."""
     by: Interval | None = None
     """How much later a delayed message goes out."""
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        nodes = [*run.scenario.stations, "controller"]
-        for key, name in (("source", self.source), ("target", self.target)):
-            if name is not None and name not in nodes:
-                yield key, f"no node {name!r}; {suggestion(name, nodes)}"
 
     @field_validator("source", "target")
     @classmethod
@@ -169,42 +150,6 @@ class BackhaulKeys(LinkSettings):
     faults: list[FaultKeys] | None = None
     """Scripted faults, each of which strikes one message."""
 
-    def refusals(self, run: PlannedRun) -> Findings:
-        if not self.links:
-            return
-        nodes = run.scenario.stations
-        known = f"{', '.join(nodes)} and controller"
-        for number, link in enumerate(self.links):
-            key = f"links.{number}.ends"
-            if link.ends[0] == link.ends[1]:
-                yield key, "name two different nodes"
-            for end in sorted(set(link.ends) - {*nodes, "controller"}):
-                if re.fullmatch(r"bs\W?\d+|controller", end.strip(), re.IGNORECASE):
-                    yield key, f"{end!r} would be a router; the nodes are {known}"
-        if any("controller" in link.ends for link in self.links):
-            nodes.append("controller")
-        for source, target in permutations(nodes, 2):
-            if not run.listed_topology.route(source, target):
-                yield "links", f"no route from {source} to {target}; add a link"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        scenario, scheme = run.scenario, run.scheme
-        only_reports = not scenario.protocol.announce
-        if issubclass(scheme, Rntp) and only_reports:
-            yield "report_bits", "rntp sends one bit a subcarrier anyway"
-        if not scheme.cooperates and only_reports:
-            yield "report_bits", f"{scenario.protocol.scheme} needs no reports"
-        if not run.talkers or (scenario.tracks and not scheme.cooperates and only_reports):
-            yield WHOLE_TABLE, "this run sends no messages"
-        if not (scheme.controlled or any(run.graph.neighbours)):
-            yield "report_bits", "no station has a neighbour"
-        yield from super().idle(run)
-        if self.links:
-            yield from _idle_beside(self.links, run)
-        elif scenario.is_urban_macro and all(a // 3 == b // 3 for a, b in run.talkers):
-            for key in (*LINK_DEFAULTS, "class"):
-                yield key, "sectors of one site need no backhaul between them"
-
     @field_validator("links", mode="before")
     @classmethod
     def _from_graph(cls, links: Any) -> Any:
@@ -214,26 +159,3 @@ class BackhaulKeys(LinkSettings):
             {"ends": (str(source), str(target)), "one_way": links.is_directed(), **settings}
             for source, target, settings in links.edges(data=True)
         ]
-
-
-def _idle_beside(links: list[LinkKeys], run: PlannedRun) -> Findings:
-    """The links that carry nothing, and the common keys that no link takes."""
-    topology, ends = run.topology, [tuple(map(node_name, pair)) for pair in run.talkers]
-    used = {
-        hop
-        for time in (-1, *topology.changes_ns)
-        for a, b in ends
-        for route in (topology.route(a, b, time), topology.route(b, a, time))
-        for hop in pairwise(route)
-    }
-    stated: dict[tuple[str, str], set[str]] = {hop: set() for hop in topology.links}
-    for number, link in enumerate(links):
-        for hop in link.directions:
-            stated[hop] |= link.stated().keys()
-        may_serve_benchmark = run.scenario.controller.enabled and "controller" in link.ends
-        if used.isdisjoint(link.directions) and not may_serve_benchmark:
-            yield f"links.{number}", "no message is routed over it"
-    for key in set(LINK_DEFAULTS).intersection(*stated.values()):
-        yield key, "every link sets its own"
-    if all({"latency", "rate"} <= keys for keys in stated.values()):
-        yield "class", "every link sets its own"

@@ -7,8 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from scenarios.schema import size_limits
 from scenarios.schema.errors import suggestion
-from scenarios.schema.fields import Count, Frequency, Gain, Interval, Speed, any_case
-from scenarios.schema.keys import Findings, Keys, PlannedRun
+from scenarios.schema.fields import Count, Frequency, Gain, Interval, Speed, Table, any_case
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -29,7 +28,7 @@ READING_KEYS = (
 BY_STRENGTH = "strongest", "strongest-received"
 
 
-class ChannelKeys(Keys):
+class ChannelKeys(Table):
     mean_gain: list[list[Gain]] | None = None
     """Mean power gain [station][cell]. By default 1 within a cell and 0.2 across."""
     profile: Annotated[Profile, any_case(Profile)] = "paper"
@@ -82,31 +81,6 @@ class ChannelKeys(Keys):
         if self.speed is None or self.carrier is None:
             return self.doppler
         return self.speed * self.carrier / SPEED_OF_LIGHT
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        if run.scenario.is_urban_macro and not 0.5e9 <= (self.carrier or 0) <= 100e9:
-            yield "carrier", 'the urban macro needs one from 0.5 to 100 GHz, as in "6 GHz"'
-        cells, rows = len(run.scenario.cells), [len(row) for row in self.mean_gain or []]
-        if self.mean_gain is not None and rows != [cells] * cells:
-            mend = f"give {cells} rows of {cells}"
-            yield "mean_gain", f"rows of {rows} gains, but there are {cells} cells; {mend}"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        scenario, recording = run.scenario, run.scenario.recording
-        if not (self.speed or scenario.is_urban_macro):
-            fixed = ', and only geometry.model = "uma" leaves 2 GHz' if scenario.geometry else ""
-            yield "carrier", f"it only turns channel.speed into a Doppler shift{fixed}"
-        if not scenario.tracks:
-            yield "slot", "the channel is still; set channel.doppler to make it move"
-        if recording is None:
-            yield "sha256", "there is no channel.file"
-            return
-        yield "profile", "the gains come from channel.file"
-        if max(recording.users) <= (self.users_per_cell or 0):
-            yield "users_per_cell", "no cell of the file has more"
-        for axis, key in PICKED_BY.items():
-            if axis not in dict(recording.reading)["axes"]:
-                yield key, "the file has no such axis; see channel.axes"
 
     @field_validator("variable", mode="before")
     @classmethod

@@ -1,23 +1,18 @@
 """The tables [[events]]: what befalls the network while it runs."""
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from pydantic import field_validator, model_validator
 
 from backhaul.clock import nanoseconds
-from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.schema import size_limits
-from scenarios.schema.fields import Limit, Number, Power, Time, TimeOrNever
-from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
-
-if TYPE_CHECKING:
-    from scenarios.schema.scenario import Scenario
+from scenarios.schema.fields import Limit, Number, Power, Table, Time, TimeOrNever
 
 CONTROLLER = "controller"
 
 
-class EventKeys(Keys):
+class EventKeys(Table):
     at: Time
     """When it happens."""
     node: str
@@ -42,41 +37,6 @@ class EventKeys(Keys):
         if self.down_for is None or self.down_for == math.inf:
             return self.down_for
         return nanoseconds(self.down_for)
-
-    def why_void(self, scenario: "Scenario") -> str | None:
-        horizon, scheme = scenario.horizon, scenario.protocol.scheme
-        if horizon is not None and nanoseconds(self.at) >= nanoseconds(horizon):
-            return "it comes after protocol.horizon"
-        if self.node == CONTROLLER and not SCHEMES[scheme].controlled:
-            return f"no controller takes part under {scheme}"
-        return None
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        scenario, at_ns = run.scenario, nanoseconds(self.at)
-        if self.node not in (*scenario.stations, CONTROLLER):
-            yield "node", f"name one of BS1 to BS{len(scenario.cells)}, or controller"
-        if self.node != CONTROLLER:
-            cell = scenario.cells[scenario.stations.index(self.node)]
-            yield from cell.model_copy(update=self.changes).refusals(run)
-        for number, other in enumerate(scenario.events or []):
-            if other is self or other.node != self.node:
-                continue
-            since_ns = at_ns - nanoseconds(other.at)
-            are_outages = other.down_ns is not None and self.down_ns is not None
-            if are_outages and (since_ns == 0 or 0 < since_ns < (other.down_ns or 0)):
-                clash = f"{self.node} is down at {self.at:g} s, by events.{number}"
-                yield "at", f"{clash}; join the two, or part them"
-            if since_ns == 0 and (both := other.changes.keys() & self.changes.keys()):
-                yield min(both), f"events.{number} sets it at the same time; remove one"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        protocol = run.scenario.protocol
-        if why := self.why_void(run.scenario):
-            yield WHOLE_TABLE, why
-        if is_built_in(protocol.scheme) and run.scheme.protects is None:
-            yield "limit", f"{protocol.scheme} has no limits; average and peak have"
-        if protocol.limits == "negotiated":
-            yield "limit", 'the limits are negotiated; set protocol.limits = "fixed"'
 
     @field_validator("node")
     @classmethod

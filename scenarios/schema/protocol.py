@@ -1,11 +1,10 @@
 """The tables [protocol] and [controller]."""
 
-import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from basestations.protocol.schemes import ALIASES, SCHEMES, has_limits, is_built_in
+from basestations.protocol.schemes import ALIASES, SCHEMES, is_built_in
 from basestations.protocol.settings import Schedule, Start
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion
@@ -15,23 +14,20 @@ from scenarios.schema.fields import (
     Interval,
     Number,
     Probability,
+    Table,
     Time,
     TimeOrNever,
     any_case,
     as_spelled,
 )
-from scenarios.schema.keys import Findings, Keys, PlannedRun
-from scenarios.schema.lockstep import LockstepScheme, lockstep_refusals
 from scenarios.schema.options import checked_options, declared_options
 
 Margin = Literal["none", "steered"]
 Limits = Literal["fixed", "negotiated"]
-_SPELLINGS = "power_ratio", "margin"  # keys that stand for the option of the same name
-_CHANGES = "a moving channel, [scheduling], [traffic], [measurement] or [link_adaptation]"
-_CONTROLLED = "the controller decides, and its benchmark is always computed"
+SPELLINGS = "power_ratio", "margin"  # keys that stand for the option of the same name
 
 
-class ProtocolKeys(Keys):
+class ProtocolKeys(Table):
     scheme: str = "average"
     """`average` (or `jsp`), `peak` (or `isp`), `none`, `half`, `optimal`, `auction`, `pricing`,
     `wmmse`, `soft-reuse`, `rntp`, `gradient`, or one that you registered."""
@@ -92,7 +88,7 @@ class ProtocolKeys(Keys):
     def scheme_options(self) -> dict[str, Any]:
         """`options`, with the older keys that are spellings of one of our schemes' options."""
         scheme, given = SCHEMES[self.scheme], dict(self.options)
-        for key in _SPELLINGS:
+        for key in SPELLINGS:
             value = getattr(self, key)
             is_set = value != ProtocolKeys.model_fields[key].default
             if is_set and is_built_in(self.scheme) and key in declared_options(scheme):
@@ -100,100 +96,6 @@ class ProtocolKeys(Keys):
                     raise InputError(f"protocol.{key} and its option say the same; remove one")
                 given[key] = value
         return checked_options(self.scheme, scheme, given)
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        scenario, stations = run.scenario, run.scenario.stations
-        if self.order is not None and sorted(self.order) != sorted(stations):
-            yield "order", f"name each of {', '.join(stations)} once"
-        for number, pair in enumerate(self.neighbours or []):
-            if pair[0] == pair[1] or not set(pair) <= set(stations):
-                yield f"neighbours.{number}", f"name two of BS1 to BS{len(stations)}"
-        if scenario.horizon is not None:
-            yield from self._refusals_of_times(run, scenario.horizon)
-        if self.limits == "negotiated" and not has_limits(self.scheme):
-            mend = 'set it to "fixed", or use the scheme average or peak'
-            yield "limits", f"{self.scheme!r} has no limits to negotiate; {mend}"
-        if refusal := run.scheme.refusal(run.rules, run.group_size):
-            yield "scheme", f"{self.scheme!r} {refusal}"
-        if issubclass(run.scheme, LockstepScheme):
-            yield from lockstep_refusals(run)
-        has_outsiders = run.pairs is not None and len(run.members) < len(stations)
-        if run.scheme.controlled and has_outsiders and not (scenario.tracks and run.members):
-            why = "in a run with an end the controller answers once, before the other stations have"
-            yield "neighbours", f"{why}; name some pairs in a run that tracks, or remove the key"
-        if self.max_switches is not None and scenario.tracks:
-            yield "max_switches", f"with {_CHANGES}, users must go on changing; remove it"
-        if self.announce and not scenario.tracks:
-            why = "stations that settle must see each other's moves before they answer"
-            yield "announce", f"{why}; use it with {_CHANGES}, or remove it"
-
-    def _refusals_of_times(self, run: PlannedRun, horizon: float) -> Findings:
-        scenario = run.scenario
-        steps = {"channel.slot": scenario.channel.slot} if scenario.tracks else {}
-        if self.schedule == "periodic":
-            steps["protocol.period"] = min(cell.period or self.period for cell in scenario.cells)
-        for key, step in steps.items():
-            if horizon / step > size_limits.SLOTS:
-                length = f"{horizon:g} s is {horizon / step:,.0f} times {key}"
-                mend = f"shorten it, or lengthen {key}"
-                yield "horizon", f"{length}, over the limit of {size_limits.SLOTS:,}; {mend}"
-        if scenario.tracks and self.warmup >= horizon:
-            yield "warmup", f"nothing is left to score; keep it under {horizon:g} s"
-        if (recorded := scenario.recorded_time) is not None and round(horizon - recorded, 9) > 0:
-            length = f"{scenario.channel.file} lasts {recorded:g} s at this channel.slot"
-            yield "horizon", f"{length}; shorten the horizon, or remove it"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        scenario, is_ours = run.scenario, is_built_in(self.scheme)
-        if not scenario.tracks:
-            yield "warmup", "the channel is still; set channel.doppler to make it move"
-        if self.schedule != "periodic":
-            yield "period", f'timers count only under "periodic", not under "{self.schedule}"'
-        elif all(cell.period for cell in scenario.cells):
-            yield "period", "every cell has its own period"
-        if scenario.tracks or self.schedule == "periodic":
-            yield "max_rounds", "protocol.horizon alone ends this run"
-        if run.scheme.controlled:
-            for key in ("order", "tolerance", "max_rounds", "max_switches"):
-                yield key, _CONTROLLED
-        if run.pairs is not None:
-            yield "neighbour_threshold", "protocol.neighbours names who cooperates"
-            is_everyone = len(run.pairs) == math.comb(len(scenario.cells), 2)
-            if is_everyone and self.neighbour_threshold is None:
-                yield "neighbours", "every pair cooperates anyway"
-        if not any(run.graph.neighbours):
-            for key in ("order", "listen"):
-                yield key, "no station has a neighbour"
-        if self.schedule != "turns" and is_ours and self.scheme != "auction":
-            yield "order", f'nobody goes first under "{self.schedule}"'
-        if scenario.tracks and is_ours and run.scheme.protects is None:
-            yield "tolerance", "nothing converges in a run that tracks"
-        if not scenario.has_crashes:
-            yield "give_up_after", "no event takes a node down"
-        if scenario.tracks and not run.scheme.cooperates:
-            yield "give_up_after", f"{self.scheme} needs no reports"
-        if not run.scheme.cooperates:
-            for key in ("fallback_after", "listen"):
-                yield key, f"{self.scheme} needs no reports"
-        if not scenario.tracks:
-            yield "listen", "no station falls idle in a run that settles; add [traffic]"
-        if len(scenario.cells) == 1:
-            yield "neighbour_threshold", "there is only one cell"
-            if not run.scheme.controlled:
-                yield "fallback_after", "there is only one cell"
-        yield from self._idle_options(run, declared_options(run.scheme) if is_ours else [])
-
-    def _idle_options(self, run: PlannedRun, options: list[str]) -> Findings:
-        if not (run.scenario.tracks and "margin" in options):
-            why = "only average and peak steer one, and only in a run that tracks"
-            yield "margin", why
-            if "margin" in options:
-                yield "options.margin", why
-        if "power_ratio" not in options:
-            yield "power_ratio", "only soft-reuse and rntp have strong and weak subcarriers"
-        for key in _SPELLINGS:
-            if key in self.options:  # so the key is at its default, or it would be refused
-                yield key, f"protocol.options.{key} overrules it"
 
     @field_validator("scheme")
     @classmethod
@@ -221,10 +123,6 @@ class ProtocolKeys(Keys):
         return order and [name.upper() for name in order]
 
 
-class ControllerKeys(Keys):
+class ControllerKeys(Table):
     enabled: bool = False
     """Compute the optimum beside the run, without disturbing it."""
-
-    def idle(self, run: PlannedRun) -> Findings:
-        if run.scheme.controlled and not (self.enabled or run.scenario.seeks_fairness):
-            yield "enabled", _CONTROLLED

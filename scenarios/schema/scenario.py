@@ -9,15 +9,14 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from backhaul.clock import nanoseconds
 from backhaul.seeds import Seed
-from basestations.protocol.schemes import is_built_in
+from basestations.protocol.schemes import SCHEMES
 from basestations.protocol.settings import node_name
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import LINK_DEFAULTS, BackhaulKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys, RadioKeys
 from scenarios.schema.channel import ChannelKeys
-from scenarios.schema.events import EventKeys
-from scenarios.schema.fields import Count, strict_json
-from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
+from scenarios.schema.events import CONTROLLER, EventKeys
+from scenarios.schema.fields import Count, Table, strict_json
 from scenarios.schema.protocol import ControllerKeys, ProtocolKeys
 from scenarios.schema.recording import Recording
 from scenarios.schema.stages import LinkAdaptationKeys, MeasurementKeys, SchedulingKeys, TrafficKeys
@@ -34,7 +33,7 @@ class Origin:
     notes: tuple[str, ...] = field(default=(), compare=False)
 
 
-class Scenario(Keys):
+class Scenario(Table):
     """A validated scenario in SI units. `load` makes one."""
 
     format_version: Count = FORMAT_VERSION
@@ -116,17 +115,11 @@ class Scenario(Keys):
     def events_to_come(self) -> dict[int, EventKeys]:
         """By their numbers. The run is as if the others were not there."""
         events = enumerate(self.events or [])
-        return {number: event for number, event in events if not event.why_void(self)}
+        return {number: event for number, event in events if not self.why_void(event)}
 
     @property
     def has_crashes(self) -> bool:
         return any(event.down_for is not None for event in self.events_to_come.values())
-
-    @property
-    def seeks_fairness(self) -> bool:
-        """Whether it schedules by proportional fair, with full buffers."""
-        is_fair = self.scheduling is not None and self.scheduling.rule == "proportional-fair"
-        return is_fair and self.file_traffic is None
 
     @property
     def tracks(self) -> bool:
@@ -140,59 +133,18 @@ class Scenario(Keys):
         """None if it follows from the backhaul, as by default on a still channel."""
         return self.protocol.horizon or self.recorded_time or (1.0 if self.tracks else None)
 
+    def why_void(self, event: EventKeys) -> str | None:
+        horizon, scheme = self.horizon, self.protocol.scheme
+        if horizon is not None and nanoseconds(event.at) >= nanoseconds(horizon):
+            return "it comes after protocol.horizon"
+        if event.node == CONTROLLER and not SCHEMES[scheme].controlled:
+            return f"no controller takes part under {scheme}"
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data fit for JSON, from which `load` makes the same scenario."""
         data: dict[str, Any] = strict_json(self.model_dump(by_alias=True))
         return data
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        channel, cells = self.channel, len(self.cells)
-        if self.gains > size_limits.GAINS:
-            made = f"cells, users and radio.subcarriers make {self.gains:,} gains"
-            yield WHOLE_TABLE, f"{made}, over the limit of {size_limits.GAINS:,}; use fewer"
-        if self.geometry and (channel.file is not None or channel.mean_gain is not None):
-            other = "file" if channel.file else "mean_gain"
-            yield "geometry", f"channel.{other} gives the gains too; remove one of the two"
-        if self.geometry and self.is_urban_macro:
-            if cells % 3 or self.geometry.sites not in (None, cells // 3):
-                mend = "give one [[cells]] table for all, and geometry.sites"
-                yield "cells", f"the urban macro has three a site, and these are {cells}; {mend}"
-            if not all(cell.is_on_grid for cell in self.cells):
-                yield "cells", "the urban macro places its own macrocells; remove kind and position"
-        if self.recording is not None:
-            yield from self._refusals_by_file(self.recording)
-
-    def _refusals_by_file(self, recording: Recording) -> Findings:
-        file, draws = self.channel.file, len(recording.gain)
-        users = [cell.users for cell in self.cells]
-        in_file = recording.users_taken(self.channel.users_per_cell)
-        if len(users) != len(in_file):
-            both = f"the scenario has {len(users)} cells but {file} has {len(in_file)} stations"
-            yield "cells", f"{both}; give one [[cells]] table a station, one for all, or none"
-        if users != in_file:
-            both = f"the scenario has {users} users but {file} has {in_file}"
-            yield "cells.*.users", f"{both}; remove users to take the file's"
-        if 1 < draws <= self.draw:
-            yield "draw", f"{file} holds {draws} draws; choose one from 0 to {draws - 1}"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        if self.traffic is None:  # an override has removed it
-            yield "traffic", "the buffers are always full"
-        if not self.events:
-            yield "events", "there are none"
-        if self.link_adaptation is None:
-            yield "link_adaptation", "every block arrives"
-        if self.recording is not None and not (
-            run.topology.random
-            or self.file_traffic
-            or max(self.recording.users) > (self.channel.users_per_cell or math.inf)
-            or self.measurement.error
-            or self.protocol.update_probability < 1
-            or (run.rules.schedule == "periodic" and "random" in (c.offset for c in self.cells))
-            or not is_built_in(self.protocol.scheme)  # it may draw from `site.rng`
-        ):
-            for key in ("seed", "draw") if len(self.recording.gain) == 1 else ("seed",):
-                yield key, "the gains come from channel.file, and nothing else is random"
 
     @field_validator("backhaul")
     @classmethod

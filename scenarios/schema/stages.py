@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from backhaul.clock import SECOND
-from scenarios.schema import size_limits
 from scenarios.schema.fields import (
     ArrivalRate,
     Gain,
@@ -14,36 +12,28 @@ from scenarios.schema.fields import (
     Number,
     Probability,
     Size,
+    Table,
     Time,
     any_case,
 )
-from scenarios.schema.keys import WHOLE_TABLE, Findings, Keys, PlannedRun
 from scenarios.schema.quantities import to_si
 
 Rule = Literal["proportional-fair", "max-rate"]
 
 
-class SchedulingKeys(Keys):
+class SchedulingKeys(Table):
     rule: Annotated[Rule, any_case(Rule)] = "proportional-fair"
     """Who gets a subcarrier: the best weighted rate over the user's average, or just the best."""
     window: Interval = 0.1
     """The time constant of that average."""
 
-    def idle(self, run: PlannedRun) -> Findings:
-        if self.rule == "max-rate":
-            yield "window", "max-rate keeps no average"
 
-
-class TrafficKeys(Keys):
+class TrafficKeys(Table):
     file_size: Size = 4e6
     """Of every file, as in "0.5 MB". A bare number is in bits."""
     arrivals: ArrivalRate = 0.3
     """Files a second for each user, at random (Poisson), as in "0.3 /s". "inf" keeps the buffers
     full, so that a study can sweep from files to that."""
-
-    def idle(self, run: PlannedRun) -> Findings:
-        if self.arrivals == math.inf:
-            yield "file_size", "the buffers are always full"
 
     @field_validator("arrivals")
     @classmethod
@@ -53,7 +43,7 @@ class TrafficKeys(Keys):
         return arrivals
 
 
-class LinkAdaptationKeys(Keys):
+class LinkAdaptationKeys(Table):
     block_error: Probability = Field(0.1, gt=0, lt=1)
     """The share of lost blocks that each user's outer loop steers to, as in 0.1 or "10 %"."""
     max_efficiency: Number | None = Field(None, gt=0, le=100)
@@ -75,7 +65,7 @@ class LinkAdaptationKeys(Keys):
         return f"{10 * math.log10(factor):.9g} dB"
 
 
-class MeasurementKeys(Keys):
+class MeasurementKeys(Table):
     delay: Time = 0.0
     """How old a station's newest estimates of gains and interference are, rounded up to slots."""
     error: Gain = Field(0.0, le=100)
@@ -83,19 +73,3 @@ class MeasurementKeys(Keys):
     predict: bool = False
     """Predict from past estimates: to now for a station's decisions, and to the time of their use
     for its reports."""
-
-    def refusals(self, run: PlannedRun) -> Findings:
-        horizon, most = run.scenario.horizon, size_limits.ESTIMATES
-        if horizon is not None and run.rules.delay_ns >= horizon * SECOND - 0.5:
-            mend = f"rounded up to whole slots, keep it under {horizon:g} s"
-            yield "delay", f"nothing is ever measured; {mend}"
-        if (sensing := run.stage_settings.sensing) is not None:
-            slots = sensing.slots_kept(run.rules.slot_ns or 1)
-            if (kept := slots * run.scenario.gains) > most:
-                size = f"{slots:,} slots of estimates are {kept:,} numbers"
-                mend = "lengthen channel.slot, or use fewer users"
-                yield WHOLE_TABLE, f"{size}, over the limit of {most:,}; {mend}"
-
-    def idle(self, run: PlannedRun) -> Findings:
-        if not (run.scenario.moving or self.error):
-            yield "predict", "exact estimates of a still channel leave nothing to predict"

@@ -9,7 +9,6 @@ import numpy as np
 from backhaul.clock import nanoseconds
 from backhaul.ports import LEAST_TIMEOUT_NS
 from backhaul.topology import Topology
-from basestations.air.slots import StageSettings
 from basestations.arrays import Floats
 from basestations.processes.setup import Event, Setup
 from basestations.protocol.core import Timer
@@ -103,15 +102,6 @@ class Parts:
         return topology_of(scenario, self.talkers)
 
     @cached_property
-    def listed_topology(self) -> Topology:
-        """Without the direct links that a run adds for its talkers."""
-        return topology_of(self.scenario, [])
-
-    @cached_property
-    def stage_settings(self) -> StageSettings:
-        return stage_settings_of(self.scenario)
-
-    @cached_property
     def limits_out_of_reach(self) -> dict[int, bool]:
         """For each cell that a fixed limit protects, whether its neighbours can never reach it."""
         if self.scheme.protects is None or self.scenario.protocol.limits == "negotiated":
@@ -145,7 +135,7 @@ class Parts:
             warmup_ns=warmup_ns if self.rules.tracks else 0,
             max_rounds=scenario.protocol.max_rounds,
             faults=faults_of(scenario),
-            stage_settings=self.stage_settings._replace(groups=self._groups()),
+            stage_settings=stage_settings_of(scenario)._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
             heartbeat=heartbeat_of(scenario, self.pace_ns, self.scheme.cooperates)

@@ -15,9 +15,9 @@ from basestations.protocol.settings import node_name
 from basestations.radio import urban_macro as uma
 from scenarios.runs.build.layout import site_distances
 from scenarios.runs.build.parts import Parts
+from scenarios.runs.notes.idle import idle_keys
 from scenarios.schema.cells import GeometryKeys, RadioKeys
 from scenarios.schema.errors import first_few, warning
-from scenarios.schema.keys import idle_keys
 from scenarios.schema.options import unit_fault
 from scenarios.schema.quantities import is_bare, to_si
 from scenarios.schema.scenario import Origin

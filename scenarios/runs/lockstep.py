@@ -5,16 +5,17 @@ from typing import Any
 
 from backhaul.clock import nanoseconds
 from basestations.protocol.scheme import Scheme
-from scenarios.schema.keys import Findings, PlannedRun
+from scenarios.runs.build.parts import Parts
+from scenarios.schema.keys import Findings
 
 
 class LockstepScheme(Scheme):
     """It runs only so, since that is how it was trained."""
 
 
-def lockstep_overrides(run: PlannedRun) -> dict[str, Any]:
+def lockstep_overrides(parts: Parts) -> dict[str, Any]:
     """Those that the scenario lacks."""
-    scenario = run.scenario
+    scenario = parts.scenario
     keys: dict[str, Any] = {}
     if scenario.protocol.schedule != "periodic":
         keys["protocol.schedule"] = "periodic"
@@ -25,16 +26,16 @@ def lockstep_overrides(run: PlannedRun) -> dict[str, Any]:
     return keys
 
 
-def lockstep_refusals(run: PlannedRun) -> Findings:
+def lockstep_refusals(parts: Parts) -> Findings:
     """Of keys in [protocol]."""
-    scenario, protocol = run.scenario, run.scenario.protocol
+    scenario, protocol = parts.scenario, parts.scenario.protocol
     period_ns = nanoseconds(protocol.period)
-    if lacking := lockstep_overrides(run):
+    if lacking := lockstep_overrides(parts):
         keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in lacking.items())
         yield "scheme", f"a policy runs only as in its environment; set {keys}"
     if any(nanoseconds(cell.period or protocol.period) != period_ns for cell in scenario.cells):
         yield "period", "agents act together, so it must serve for all; remove cells.*.period"
-    if run.rules.compute_ns >= period_ns:
+    if parts.rules.compute_ns >= period_ns:
         mend = f"keep it under protocol.period, {protocol.period:g} s"
         yield "compute_time", f"agents act in every period; {mend}"
     if protocol.fallback_after is not None:
