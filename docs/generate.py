@@ -18,8 +18,8 @@ import scenarios.testing
 from scenarios.cli.app import app
 from scenarios.schema.fields import strict_json
 from scenarios.schema.validation import tables_in
-from scenarios.studies.columns import LABELS
-from scenarios.studies.study_file import Study
+from scenarios.studies.planning.columns import LABELS
+from scenarios.studies.planning.study_file import Study
 
 DOCS = Path(__file__).parent
 GALLERY = (

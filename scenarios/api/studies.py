@@ -15,13 +15,15 @@ from scenarios.schema.scenario import Origin, Scenario
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from scenarios.studies.summary import Summary
+    from scenarios.studies.analysis.aggregation import Summary
+    from scenarios.studies.stress.findings import Stressed
 
 
 class StudySummary(list[dict[str, Any]]):
     """What `run_study` and `report_study` return: a list of the rows of `summary.csv`."""
 
     _summary: "Summary"
+    _warnings: list[str]
     stress: list[dict[str, Any]]  # the rows of `stress.csv`, if the folder has a stress test
 
     def __repr__(self) -> str:
@@ -31,11 +33,10 @@ class StudySummary(list[dict[str, Any]]):
         )
 
     def _repr_html_(self) -> str:
-        from scenarios.reports.study.caveats import warnings
-        from scenarios.reports.study.text import summary_grid
+        from scenarios.reports.study.report import summary_grid
 
         grid = summary_grid(self._summary, [self._summary.plan.measure, "gain"])
-        return html_table(self._summary.plan.title, grid, warnings(self._summary))
+        return html_table(self._summary.plan.title, grid, self._warnings)
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows with one type a column, for a data frame. What is missing is NaN, or ""."""
@@ -80,34 +81,35 @@ def run_study(
     again. With `stress`, each gain is measured again with one setting changed at a time, and the
     result's `stress` holds the rows of `stress.csv`.
     """
-    from scenarios.api.study_steps import run_and_report
+    from scenarios.api.study_steps import StudyOptions, run_and_report
 
-    folder, changes = Path(out), overrides or {}
-    return _rows(
-        run_and_report(study, folder, changes, workers, scheduler, mat, rerun_changed, stress)
+    options = StudyOptions(
+        workers=workers, scheduler=scheduler, mat=mat, rerun_changed=rerun_changed, stress=stress
     )
+    return _rows(*run_and_report(study, Path(out), overrides or {}, options))
 
 
 def report_study(folder: str | Path, *, mat: bool = False) -> StudySummary:
     """Redraw a study's figures, tables and page without simulating; return the summary's rows."""
     from scenarios.api.study_steps import redraw
 
-    return _rows(redraw(Path(folder), mat))
+    return _rows(*redraw(Path(folder), mat))
 
 
-def _rows(summary: "Summary") -> StudySummary:
+def _rows(summary: "Summary", stressed: "Stressed | None") -> StudySummary:
     """A script's user may never open the report, so its warnings go to standard error too."""
     from scenarios.reports.study.caveats import warnings
     from scenarios.reports.study.stress import stress_headline
-    from scenarios.studies.tables import stress_rows, summary_rows
+    from scenarios.studies.analysis.tables import summary_rows
+    from scenarios.studies.stress.findings import stress_rows
 
-    for caveat in warnings(summary):
-        print(caveat, file=sys.stderr)
     rows = StudySummary(summary_rows(summary))
-    rows._summary, rows.stress = summary, []
-    if summary.stress and summary.stress.findings:
-        print(stress_headline(summary.stress), file=sys.stderr)
-        rows.stress = list(stress_rows(summary.plan, summary.stress))
+    rows._summary, rows._warnings, rows.stress = summary, warnings(summary, stressed), []
+    for caveat in rows._warnings:
+        print(caveat, file=sys.stderr)
+    if stressed and stressed.findings:
+        print(stress_headline(stressed), file=sys.stderr)
+        rows.stress = list(stress_rows(summary.plan, stressed))
     return rows
 
 
@@ -123,8 +125,9 @@ def load_row(folder: str | Path, row: int) -> Scenario:
 
 
 def scenario_of_row(folder: Path, row: int) -> Scenario:
-    from scenarios.studies.changes import doubt_about, own_fingerprints
-    from scenarios.studies.store import read_plan, stored_row
+    from scenarios.studies.execution.fingerprints import own_fingerprints
+    from scenarios.studies.storage.provenance import doubt_about
+    from scenarios.studies.storage.study_folder import read_plan, stored_row
 
     plan = read_plan(folder)
     if not 0 <= row < plan.runs:

@@ -149,10 +149,14 @@ def study(
     ] = False,
 ) -> None:
     """Run a study over many draws, and write its report."""
+    from scenarios.api.study_steps import StudyOptions
     from scenarios.cli import studies
 
+    options = StudyOptions(
+        workers=workers, scheduler=scheduler, mat=mat, rerun_changed=rerun_changed, stress=stress
+    )
     with _plugged_in(plugins):
-        studies.study(study, out, settings, workers, scheduler, mat, rerun_changed, stress)
+        studies.study(study, out, settings, options)
 
 
 @app.command()

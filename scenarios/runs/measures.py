@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from statistics import fmean
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from scenarios.runs.events import EventOutcome, broken_s, event_outcomes, last_event
 from scenarios.runs.record import Record
@@ -15,6 +15,15 @@ class Metric(NamedTuple):
     label: str
     better: int  # the sign of a change that counts as a gain
     read: Callable[[Record], float | None]
+    is_whole: bool = False  # stored as an integer
+    is_total: bool = False  # it grows with the length of a run
+    pooled: str | None = None  # for a percentile, its list: a summary pools the users of all draws
+    bound: Literal["sum rate", "fair"] | None = None  # the benchmark that it rests on
+
+
+class Distribution(NamedTuple):
+    label: str
+    read: Callable[[Record], list[float]]  # a value for each user
 
 
 def _share_of_bound(result: Record) -> float | None:
@@ -99,7 +108,22 @@ def _over_users(
     return lambda result: statistic(values) if (values := list(values_of(result))) else None
 
 
-FIRST_METRICS = {
+def _edge_of(label: str, name: str) -> Metric:
+    return Metric(label, MORE, _over_users(edge_rate, LISTS[name].read), pooled=name)
+
+
+#: A row's lists over users, whose distributions a figure can draw.
+LISTS = {
+    "user_rates": Distribution("User rate (bit/s/Hz)", user_rates_of),
+    "throughputs_mbps": Distribution("Throughput (Mbit/s)", throughputs_of),
+    "pair_throughputs_mbps": Distribution("Throughput in the pair (Mbit/s)", pair_throughputs_of),
+    "perceived_throughputs_mbps": Distribution(
+        "Perceived throughput (Mbit/s)", perceived_throughputs_of
+    ),
+}
+
+#: An entry here is a column of a study's runs and summary, and may be its `measure`.
+METRICS = {
     "sum_rate": Metric("Sum rate (bit/s/Hz)", MORE, lambda r: r.sum_rate),
     "bs1_rate": Metric("Rate of BS1 (bit/s/Hz)", MORE, lambda r: r.cell_rates[0]),
     "bs2_rate": Metric("Rate of BS2 (bit/s/Hz)", MORE, lambda r: [*r.cell_rates, None][1]),
@@ -108,31 +132,36 @@ FIRST_METRICS = {
     ),
     "worst_cell_rate": Metric("Worst cell's rate (bit/s/Hz)", MORE, lambda r: min(r.cell_rates)),
     "optimal_rate": Metric(
-        "Optimum (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "sum_rate", None)
+        "Optimum (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "sum_rate", None), bound="sum rate"
     ),
     "upper_bound": Metric(
-        "Upper bound (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "upper_bound", None)
+        "Upper bound (bit/s/Hz)",
+        MORE,
+        lambda r: getattr(r.optimal, "upper_bound", None),
+        bound="sum rate",
     ),
-    "share_of_bound": Metric("Share of the upper bound", MORE, _share_of_bound),
-    "rounds": Metric("Rounds, whatever the outcome", LESS, lambda r: r.rounds),
+    "share_of_bound": Metric("Share of the upper bound", MORE, _share_of_bound, bound="sum rate"),
+    "rounds": Metric(
+        "Rounds, whatever the outcome", LESS, lambda r: r.rounds, is_whole=True, is_total=True
+    ),
     "rounds_to_converge": Metric("Rounds, if converged", LESS, _rounds_to_converge),
     "settled_s": Metric("Time to settle, if converged (s)", LESS, lambda r: r.settled_s),
     "detected_s": Metric("Time to converge, if converged (s)", LESS, lambda r: r.detected_s),
-    "messages": Metric("Messages", LESS, lambda r: r.messages),
-    "bytes": Metric("Bytes", LESS, lambda r: r.bytes),
-    "bytes_per_station": Metric("Bytes a station", LESS, lambda r: r.bytes / len(r.cell_rates)),
+    "messages": Metric("Messages", LESS, lambda r: r.messages, is_whole=True, is_total=True),
+    "bytes": Metric("Bytes", LESS, lambda r: r.bytes, is_whole=True, is_total=True),
+    "bytes_per_station": Metric(
+        "Bytes a station", LESS, lambda r: r.bytes / len(r.cell_rates), is_total=True
+    ),
     "age_s": Metric("Mean age of reports (s)", LESS, lambda r: getattr(r.age, "mean_s", None)),
     "broken_share": Metric(
         "Share of time over the limit", LESS, lambda r: _of_limits(r, "broken_share")
     ),
     "bs1_limit_p": Metric("Final limit of BS1 (in p)", LESS, lambda r: _limit_in_p(r, 0)),
     "bs2_limit_p": Metric("Final limit of BS2 (in p)", LESS, lambda r: _limit_in_p(r, 1)),
-}
-
-
-METRICS = FIRST_METRICS | {
     "mean_user_rate": Metric("Mean user rate (bit/s/Hz)", MORE, lambda r: fmean(user_rates_of(r))),
-    "edge_rate": Metric("5th-percentile user rate (bit/s/Hz)", MORE, lambda r: r.edge_rate),
+    "edge_rate": Metric(
+        "5th-percentile user rate (bit/s/Hz)", MORE, lambda r: r.edge_rate, pooled="user_rates"
+    ),
     "geometric_mean_rate": Metric(
         "Geometric mean user rate (bit/s/Hz)", MORE, lambda r: r.geometric_mean_rate
     ),
@@ -142,13 +171,9 @@ METRICS = FIRST_METRICS | {
     "mean_throughput_mbps": Metric(
         "Mean throughput (Mbit/s)", MORE, _over_users(fmean, throughputs_of)
     ),
-    "edge_throughput_mbps": Metric(
-        "5th-percentile throughput (Mbit/s)", MORE, _over_users(edge_rate, throughputs_of)
-    ),
-    "pair_edge_throughput_mbps": Metric(
-        "5th-percentile throughput of the pair (Mbit/s)",
-        MORE,
-        _over_users(edge_rate, pair_throughputs_of),
+    "edge_throughput_mbps": _edge_of("5th-percentile throughput (Mbit/s)", "throughputs_mbps"),
+    "pair_edge_throughput_mbps": _edge_of(
+        "5th-percentile throughput of the pair (Mbit/s)", "pair_throughputs_mbps"
     ),
     "leakage_ratio": Metric("Mean leakage over limit", LESS, lambda r: _of_limits(r, "mean_ratio")),
     "same_users_ratio": Metric(
@@ -173,12 +198,12 @@ METRICS = FIRST_METRICS | {
     "mean_perceived_throughput_mbps": Metric(
         "Mean perceived throughput (Mbit/s)", MORE, _over_users(fmean, perceived_throughputs_of)
     ),
-    "edge_perceived_throughput_mbps": Metric(
-        "5th-percentile perceived throughput (Mbit/s)",
-        MORE,
-        _over_users(edge_rate, perceived_throughputs_of),
+    "edge_perceived_throughput_mbps": _edge_of(
+        "5th-percentile perceived throughput (Mbit/s)", "perceived_throughputs_mbps"
     ),
-    "files_per_user": Metric("Files a user, after the warm-up", LESS, _over_users(fmean, _files)),
+    "files_per_user": Metric(
+        "Files a user, after the warm-up", LESS, _over_users(fmean, _files), is_total=True
+    ),
     "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, _block_errors)),
     "recovery_settled_s": _of_last_event(
         "Time to settle again, if converged (s)", lambda _, last: last.to_settle_s
@@ -193,26 +218,18 @@ METRICS = FIRST_METRICS | {
         "Data lost to the last event (bit/Hz)", lambda _, last: last.lost_bits
     ),
     "recovery_broken_s": _of_last_event("Time over a limit, from the last event (s)", broken_s),
-    "geometric_mean_bound": Metric("Bound on the geometric mean (bit/s/Hz)", MORE, _fair_bound),
+    "geometric_mean_bound": Metric(
+        "Bound on the geometric mean (bit/s/Hz)", MORE, _fair_bound, bound="fair"
+    ),
     "share_of_fair_bound": Metric(
-        "Share of the bound on the geometric mean", MORE, _share_of_fair_bound
+        "Share of the bound on the geometric mean", MORE, _share_of_fair_bound, bound="fair"
     ),
 }
 
 
-#: A row's lists over users, whose distributions a figure can draw.
-LISTS = {
-    "user_rates": "User rate (bit/s/Hz)",
-    "throughputs_mbps": "Throughput (Mbit/s)",
-    "pair_throughputs_mbps": "Throughput in the pair (Mbit/s)",
-    "perceived_throughputs_mbps": "Perceived throughput (Mbit/s)",
-}
+POOLED = {name: metric.pooled for name, metric in METRICS.items() if metric.pooled}
 
 
-#: The percentiles, which a summary takes over the users of all draws, and their lists.
-POOLED = {
-    "edge_rate": "user_rates",
-    "edge_throughput_mbps": "throughputs_mbps",
-    "pair_edge_throughput_mbps": "pair_throughputs_mbps",
-    "edge_perceived_throughput_mbps": "perceived_throughputs_mbps",
-}
+def better_of(measure: str) -> int:
+    """In a number from a scheme's `details()`, a rise counts as a gain."""
+    return METRICS[measure].better if measure in METRICS else MORE

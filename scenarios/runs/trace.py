@@ -13,7 +13,8 @@ from basestations.processes.run import Run
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.messages import Message, Report
 from basestations.protocol.settings import node_name
-from scenarios.runs.folder import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE
+from scenarios.writing.outputs import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE
+from scenarios.writing.replacing import replacing
 
 FORMAT_VERSION = 1
 GIVEN_UP = "given up"
@@ -114,7 +115,7 @@ def seconds(time_ns: float | None) -> float | None:
 
 
 def _write_lines(path: Path, lines: Iterable[dict[str, Any]], left_out: str = "") -> None:
-    with path.open("w", encoding="utf-8") as file:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         for line in lines:
             kept = {key: value for key, value in line.items() if key != left_out}
             file.write(json.dumps({"format_version": FORMAT_VERSION, **kept}) + "\n")

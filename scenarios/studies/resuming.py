@@ -9,15 +9,13 @@ from scenarios.reading.overrides import key_parts, leaves, override
 from scenarios.runs.loading import scenario_of
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Origin, Scenario
-from scenarios.studies.details import check_before_runs
-from scenarios.studies.expansion import Planned, draws_of
-from scenarios.studies.figure_checks import check_names, figures_of
-from scenarios.studies.plan import Plan, Point
-from scenarios.studies.store import open_folder, read_plan, resuming
+from scenarios.studies.planning.expansion import Planned, draws_of
+from scenarios.studies.planning.name_checks import check_names, figures_of
+from scenarios.studies.planning.plan import Plan, Point
+from scenarios.studies.planning.study_file import study_of
+from scenarios.studies.storage.study_folder import open_folder, read_plan, resuming
 from scenarios.studies.stress.changes import standard_changes
-from scenarios.studies.stress.plan import StressPlan
-from scenarios.studies.stress.store import stored_stress
-from scenarios.studies.study_file import study_of
+from scenarios.studies.stress.stress_plan import StressPlan, stored_stress
 
 _PLAN_KEYS = "draws", "title", "baselines", "measure", "budget", "figures"
 
@@ -50,11 +48,10 @@ def plan_again(folder: Path, out: Path, overrides: Mapping[str, Any]) -> Planned
     update = {key: getattr(study, key) for key in _PLAN_KEYS} | {
         "title": study.title or plan.title,
         "draws": draws,
-        "figures": figures_of(study, plan.axes, any(one.scheduling for one in scenarios)),
+        "figures": figures_of(study, plan.axes, scenarios),
         "notes": list(dict.fromkeys([*notes, *plan.notes])),
     }
-    check_names(plan := plan.model_copy(update=update))
-    check_before_runs(plan, scenarios)
+    check_names(plan := plan.model_copy(update=update), scenarios)
     return Planned(plan, scenarios, None, study, with_keys)
 
 

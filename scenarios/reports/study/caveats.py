@@ -9,14 +9,12 @@ from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.notes.after import FEW_FILES
 from scenarios.runs.objective import NO_BOUND_FOR_FILES, fair_doubts, objective_of
 from scenarios.schema.errors import warning
-from scenarios.studies.changes import warnings_of
-from scenarios.studies.columns import FAILED
-from scenarios.studies.details import asked_for
-from scenarios.studies.intervals import LEAST_DRAWS
-from scenarios.studies.summary import Summary
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.analysis.intervals import LEAST_DRAWS
+from scenarios.studies.planning.columns import FAILED
+from scenarios.studies.storage.provenance import warnings_of
+from scenarios.studies.stress.findings import Stressed
 
-_OF_THE_OPTIMUM = {"share_of_bound", "upper_bound", "optimal_rate", "optimal_gain"}
-_OF_THE_FAIR_BOUND = {"share_of_fair_bound", "geometric_mean_bound"}
 _NO_YARDSTICK = {
     "fairness": "the bound is on the sum rate, which a fair scheduler does not pursue; "
     "use share_of_fair_bound",
@@ -24,11 +22,11 @@ _NO_YARDSTICK = {
 }
 
 
-def warnings(summary: Summary) -> list[str]:
+def warnings(summary: Summary, stressed: Stressed | None = None) -> list[str]:
     checks = _on_percentiles, _on_agreement, _on_details, _on_files, _on_the_bound, _on_versions
     found = [line for check in (*checks, _on_runs) for line in check(summary)]
-    found += summary.stress.warnings if summary.stress else []
-    return [*warnings_of(summary.census.doubts), *summary.plan.notes, *summary.findings, *found]
+    found += stressed.warnings if stressed else []
+    return [*warnings_of(summary.run_counts.doubts), *summary.plan.notes, *summary.findings, *found]
 
 
 def _on_percentiles(summary: Summary) -> Iterator[str]:
@@ -54,8 +52,8 @@ def _on_percentiles(summary: Summary) -> Iterator[str]:
 
 def _on_agreement(summary: Summary) -> Iterator[str]:
     """Counts such as rounds often agree in a few draws by luck, which Student's t cannot know."""
-    has_few_runs = summary.census.runs < LEAST_DRAWS
-    means = METRICS.keys() | summary.census.giving.keys()
+    has_few_runs = summary.run_counts.runs < LEAST_DRAWS
+    means = METRICS.keys() | summary.run_counts.giving.keys()
     for name in (column for column in summary.plan.shown if column in means):
         _, low, high = summary.columns[name]
         if agreed := np.count_nonzero(has_few_runs & (low == high)):
@@ -67,10 +65,10 @@ def _on_agreement(summary: Summary) -> Iterator[str]:
 
 
 def _on_details(summary: Summary) -> Iterator[str]:
-    plan, census = summary.plan, summary.census
-    runs = census.runs - census.outcomes[FAILED]
-    for name in asked_for(plan):
-        giving = census.giving[name]
+    plan, run_counts = summary.plan, summary.run_counts
+    runs = run_counts.runs - run_counts.outcomes[FAILED]
+    for name in plan.shown_details:
+        giving = run_counts.giving[name]
         if not giving.any():
             yield warning(f"no run's details() gave a finite {name}; check its spelling.")
         if patchy := np.count_nonzero((giving > 0) & (giving < runs)):
@@ -78,8 +76,8 @@ def _on_details(summary: Summary) -> Iterator[str]:
                 f"at {patchy:,} of {counted(len(runs), 'point')}, only some runs gave a "
                 f"finite {name}, and its mean is over those alone."
             )
-    if plan.measure in census.giving and plan.baselines:
-        gives = zip(plan.points, census.giving[plan.measure], strict=True)
+    if plan.measure in run_counts.giving and plan.baselines:
+        gives = zip(plan.points, run_counts.giving[plan.measure], strict=True)
         givers = {point.variant for point, count in gives if count}
         if silent := [name for name in plan.baselines if name not in givers]:
             yield warning(
@@ -99,8 +97,8 @@ def _on_files(summary: Summary) -> Iterator[str]:
             "then spreads their throughputs and lowers the 5th percentile; lengthen "
             "protocol.horizon, since more draws do not help."
         )
-    users = summary.census.users_with_traffic
-    without = users - summary.census.users_with_files
+    users = summary.run_counts.users_with_traffic
+    without = users - summary.run_counts.users_with_files
     if few or without:
         yield (
             f"Of the {counted(users, 'user')} in all runs with traffic, "
@@ -111,17 +109,18 @@ def _on_files(summary: Summary) -> Iterator[str]:
 
 def _on_the_bound(summary: Summary) -> Iterator[str]:
     plan, bounds = summary.plan, summary.columns["upper_bound"].mean
-    is_shown = not _OF_THE_OPTIMUM.isdisjoint(plan.shown)
-    shows_fair_bound = not _OF_THE_FAIR_BOUND.isdisjoint(plan.shown)
-    aims = [
+    shown = {METRICS[name].bound for name in plan.shown if name in METRICS}
+    is_shown = "sum rate" in shown or "optimal_gain" in plan.shown
+    shows_fair_bound = "fair" in shown
+    objectives = [
         objective_of(point.scenario)
         for point, bound in zip(plan.points, bounds, strict=True)
         if is_shown or not (np.isnan(bound) or shows_fair_bound)
     ]
-    for aim, why in _NO_YARDSTICK.items():
-        if aim in aims:
+    for objective, why in _NO_YARDSTICK.items():
+        if objective in objectives:
             yield warning(
-                f"at {aims.count(aim):,} of {counted(len(bounds), 'point')}, "
+                f"at {objectives.count(objective):,} of {counted(len(bounds), 'point')}, "
                 f"share_of_bound and the optimum do not say how good a scheme is: {why}. "
                 "They are computed there only with controller.enabled."
             )
@@ -142,30 +141,30 @@ def _on_the_fair_bound(summary: Summary) -> Iterator[str]:
 
 
 def _on_versions(summary: Summary) -> Iterator[str]:
-    census = summary.census
-    if blank := [name for name in summary.plan.shown if np.any(census.lacks.get(name))]:
+    run_counts = summary.run_counts
+    if blank := [name for name in summary.plan.shown if np.any(run_counts.lacks.get(name))]:
         yield warning(
             f"runs stored by an earlier version lack {', '.join(blank)}, so their points "
             "are blank there; run the study in a new folder."
         )
-    if census.outdated:
+    if run_counts.outdated:
         yield warning(
-            f"{counted(census.outdated, 'stored run')} of an earlier version may hold "
+            f"{counted(run_counts.outdated, 'stored run')} of an earlier version may hold "
             "results that have since been corrected, and the means include them; see "
             "docs/upgrading.md, and run the study in a new folder."
         )
-    if len(census.versions) > 1:
-        yield f"The runs come from several versions: {', '.join(sorted(census.versions))}."
+    if len(run_counts.versions) > 1:
+        yield f"The runs come from several versions: {', '.join(sorted(run_counts.versions))}."
         yield "Where a point has older runs, any columns that they lack are blank."
 
 
 def _on_runs(summary: Summary) -> Iterator[str]:
-    census = summary.census
-    if (stored := census.runs.sum()) < summary.plan.runs:
+    run_counts = summary.run_counts
+    if (stored := run_counts.runs.sum()) < summary.plan.runs:
         yield f"Only {stored:,} of {summary.plan.runs:,} runs are done; run the study again."
-    if failed := census.outcomes[FAILED].sum():
+    if failed := run_counts.outcomes[FAILED].sum():
         yield f"{counted(failed, 'run')} failed, and the means leave them out."
-        yield from (f"Row {row}: {error}" for row, error in census.errors.items())
-    if census.noted:
-        yield f"{counted(census.noted, 'run')} left a note in runs.parquet, such as:"
-        yield from (f"Row {row}: {note}" for row, note in census.notes.items())
+        yield from (f"Row {row}: {error}" for row, error in run_counts.errors.items())
+    if run_counts.noted:
+        yield f"{counted(run_counts.noted, 'run')} left a note in runs.parquet, such as:"
+        yield from (f"Row {row}: {note}" for row, note in run_counts.notes.items())

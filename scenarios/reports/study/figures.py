@@ -25,11 +25,10 @@ from scenarios.reports.study.panels import (
 from scenarios.reports.study.scales import label_for, number_for
 from scenarios.runs.measures import LISTS
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.studies.figure_checks import panel_axes
-from scenarios.studies.outputs import FIGURES_FOLDER, figure_files
-from scenarios.studies.study_file import FigureKeys
-from scenarios.studies.summary import Summary
-from scenarios.writing.ownership import FIGURE_METADATA
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.planning.name_checks import panel_axes
+from scenarios.studies.planning.study_file import FigureKeys
+from scenarios.writing.outputs import FIGURE_METADATA, FIGURES_FOLDER, figure_outputs
 from scenarios.writing.replacing import replacing
 
 # Lengths are in inches.
@@ -128,7 +127,7 @@ def save_figures(folder: Path, summary: Summary) -> dict[str, Path]:
     (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
     pngs = {}
     for name, settings in summary.plan.figures.items():
-        png, pdf = figure_files(folder, name)
+        png, pdf = (output.path for output in figure_outputs(folder, [name]))
         style, dpi = (FOR_PRINT | AT_A_WIDTH, 300) if settings.width_inches else (FOR_PRINT, 200)
         with matplotlib.rc_context(style):  # type: ignore[arg-type]
             save_figure(draw_figure(summary, settings), png, pdf, dpi)

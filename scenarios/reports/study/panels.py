@@ -21,11 +21,11 @@ from scenarios.reports.study.scales import (
 )
 from scenarios.runs.measures import METRICS, MORE
 from scenarios.runs.objective import objective_of
-from scenarios.studies.columns import label_of
-from scenarios.studies.intervals import Estimate
-from scenarios.studies.plan import Place, Sweep, Value
-from scenarios.studies.study_file import FigureKeys
-from scenarios.studies.summary import Summary
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.analysis.intervals import Estimate
+from scenarios.studies.planning.columns import label_of
+from scenarios.studies.planning.plan import Place, Sweep, Value
+from scenarios.studies.planning.study_file import FigureKeys
 
 COLOURS = (
     "#0072B2",

@@ -14,7 +14,7 @@ from basestations.arrays import Floats
 from scenarios.reading.shared_options import option_in
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.wording import duration
-from scenarios.studies.plan import Sweep, Value
+from scenarios.studies.planning.plan import Sweep, Value
 
 #: The keys that are times. These are stored in seconds, but a backhaul's are read in ms.
 SHORT_TIMES = (

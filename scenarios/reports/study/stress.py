@@ -13,10 +13,10 @@ from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.figures import FOR_PRINT, save_figure
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import Grid, counted, listed
-from scenarios.studies.columns import label_of
-from scenarios.studies.plan import Plan
+from scenarios.studies.planning.columns import label_of
+from scenarios.studies.planning.plan import Plan
+from scenarios.studies.stress.assessment import FLIPS, HOLDS, MOVES, NEGLIGIBLE, UNCLEAR, VERDICTS
 from scenarios.studies.stress.findings import Stressed, StressFinding
-from scenarios.studies.stress.verdicts import FLIPS, HOLDS, MOVES, NEGLIGIBLE, UNCLEAR, VERDICTS
 
 MOST_POINTS_DRAWN = 30
 # Fill and ink. The worse is the darker, so that the picture reads in grey.
@@ -29,7 +29,7 @@ _COLOURS = {
 
 
 def stress_headline(stressed: Stressed) -> str:
-    counts = Counter(finding.ruling.verdict for finding in stressed.findings)
+    counts = Counter(finding.assessment.verdict for finding in stressed.findings)
     tally = ", ".join(f"{verdict} {counts[verdict]:,}" for verdict in VERDICTS)
     return f"Stress test, {counted(len(stressed.findings), 'comparison')}: {tally}"
 
@@ -59,19 +59,19 @@ def worst_first(stressed: Stressed) -> list[StressFinding]:
 def stress_grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = None) -> Grid:
     """With `alpha`, it has each shift's interval, the margin and the whole note too."""
     rows = []
-    for trial, evidence, ruling in findings:
+    for trial, evidence, assessment in findings:
         point = plan.points[trial.points[0]]
         place = [value_text(plan.axes[axis], value) for axis, value in point.place.items()]
         gains = (evidence.before.value, evidence.after.value) if evidence else (math.nan, math.nan)
-        row = [ruling.verdict, trial.change, point.variant, *place, *map(_gain, gains)]
-        needed = f"needs ~{ruling.draws_needed:,} draws" if ruling.draws_needed else ""
+        row = [assessment.verdict, trial.change, point.variant, *place, *map(_gain, gains)]
+        needed = f"needs ~{assessment.draws_needed:,} draws" if assessment.draws_needed else ""
         if alpha is None:
-            row.append(needed or ruling.note)
+            row.append(needed or assessment.note)
         else:
             low, high = evidence.shift.interval(alpha) if evidence else (math.nan, math.nan)
             row.append("–" if math.isnan(low) else f"{_gain(low)} to {_gain(high)}")
-            row.append(_gain(ruling.margin).replace("+", "±", 1))
-            row.append("; ".join(filter(None, (ruling.note, needed))))
+            row.append(_gain(assessment.margin).replace("+", "±", 1))
+            row.append("; ".join(filter(None, (assessment.note, needed))))
         rows.append(row)
     more = [] if alpha is None else ["shift", "margin"]
     return ["verdict", "change", "variant", *plan.axes, "gain", "becomes", *more, "note"], rows
@@ -101,8 +101,8 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
             words, (fill, ink) = "left out", ("white", "#777777")
             if finding:
                 gain = finding.evidence.after.value if finding.evidence else math.nan
-                words = f"{_gain(gain)}\n{finding.ruling.verdict}"
-                fill, ink = _COLOURS[finding.ruling.verdict]
+                words = f"{_gain(gain)}\n{finding.assessment.verdict}"
+                fill, ink = _COLOURS[finding.assessment.verdict]
             axes.add_patch(Rectangle((column - 0.48, row - 0.46), 0.96, 0.92, facecolor=fill))
             axes.text(column, row, words, ha="center", va="center", color=ink)
     axes.set(xlim=(-0.5, len(changes) + 0.5), ylim=(len(points) - 0.5, -0.5))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from backhaul.clock import SECOND, nanoseconds
+from scenarios.runs.measures import METRICS
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.stages import LinkAdaptationKeys
 
 _SETTLES = "the run settles, on a still channel"
-_TOTALS = {"rounds", "messages", "bytes", "bytes_per_station", "files_per_user"}
 
 
 class Needless(NamedTuple):
@@ -33,7 +33,7 @@ class Change(NamedTuple):
 
 def standard_changes(measure: str) -> dict[str, Change]:
     def longer_run(scenario: Scenario) -> Edit:
-        if measure in _TOTALS:
+        if measure in METRICS and METRICS[measure].is_total:
             return Unfit(f"{measure} grows with the length of a run")
         return _longer_run(scenario)
 

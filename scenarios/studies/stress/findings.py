@@ -1,22 +1,32 @@
 """A stress test's verdicts, from the stored runs alone."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from basestations.arrays import Floats
-from scenarios.runs.measures import METRICS, MORE, POOLED
-from scenarios.studies.census import is_outdated
-from scenarios.studies.changes import BUILT_IN, CHANGED, difference
-from scenarios.studies.columns import FAILED, Row
-from scenarios.studies.details import with_details
-from scenarios.studies.intervals import Resampling
-from scenarios.studies.store import Journal
-from scenarios.studies.stress.evidence import Evidence, of_means, of_percentiles, replicates
-from scenarios.studies.stress.plan import StressPlan, StressTrial
-from scenarios.studies.stress.store import StressJournal, stored_stress
-from scenarios.studies.stress.verdicts import ALPHA, HOLDS, UNCLEAR, VERDICTS, Ruling, judge
+from scenarios.runs.measures import POOLED, better_of
+from scenarios.studies.analysis.intervals import Resampling
+from scenarios.studies.analysis.tables import FORMAT_VERSION
+from scenarios.studies.planning.columns import ENDS, FAILED, Row, with_details
+from scenarios.studies.planning.plan import Plan
+from scenarios.studies.storage.journal import Journal
+from scenarios.studies.storage.provenance import BUILT_IN, CHANGED, difference, is_outdated
+from scenarios.studies.stress.assessment import (
+    ALPHA,
+    HOLDS,
+    UNCLEAR,
+    VERDICTS,
+    Assessment,
+    Evidence,
+    judge,
+    of_means,
+    of_percentiles,
+    replicates,
+)
+from scenarios.studies.stress.stress_plan import StressPlan, StressTrial, stored_stress
 
 Runs = int | str  # a point of the study, or the digest of a changed scenario
 AGAIN = "give the study again with --stress (in Python, stress=True)"
@@ -25,14 +35,20 @@ AGAIN = "give the study again with --stress (in Python, stress=True)"
 class StressFinding(NamedTuple):
     trial: StressTrial
     evidence: Evidence | None  # None if no draw has all its runs
-    ruling: Ruling
+    assessment: Assessment
 
     @property
     def rank(self) -> tuple[int, float]:
         """The worst comes first: by its verdict, and then by its shift over its margin."""
         shift = abs(self.evidence.shift.value) if self.evidence else math.inf
-        size = shift / self.ruling.margin if self.ruling.margin > 0 else math.inf if shift else 0
-        return VERDICTS.index(self.ruling.verdict), -size
+        size = (
+            shift / self.assessment.margin
+            if self.assessment.margin > 0
+            else math.inf
+            if shift
+            else 0
+        )
+        return VERDICTS.index(self.assessment.verdict), -size
 
 
 class Stressed(NamedTuple):
@@ -77,16 +93,19 @@ class Observations:
         self._runs: dict[Runs, dict[int, Observation]] = {
             point: {} for trial in stress.trials for point in trial.points
         }
-        for (draw, point), row in journal.rows():
+        for (draw, point), row in journal.stored_rows():
             if point in self._runs:
                 self._runs[point][draw] = self._observation(row, point)
         self._changes: dict[str, str] = {}  # by digest
+        origins: dict[str, int] = {}  # the point that was changed
         for trial in stress.trials:
             for point, digest in zip(trial.points, trial.runs, strict=True):
                 if digest and digest not in self._runs:
-                    rows = StressJournal(journal).rows_of(digest)
-                    self._runs[digest] = {draw: self._observation(row, point) for draw, row in rows}
-                    self._changes[digest] = trial.change
+                    self._runs[digest], self._changes[digest] = {}, trial.change
+                    origins[digest] = point
+        digests = list(origins)
+        for (draw, place), row in Journal(journal.database, self._plan, digests).stored_rows():
+            self._runs[digests[place]][draw] = self._observation(row, origins[digests[place]])
         self._resampling = lru_cache(Resampling)
         self._replicates = lru_cache(self._replicates_of)
 
@@ -103,17 +122,19 @@ class Observations:
         else:
             gap = ""
         if not draws or not all(any(self._sample(one, draws)) for one in (*before, *after)):
-            return StressFinding(trial, None, Ruling(UNCLEAR, note=gap or "nothing to compare yet"))
+            return StressFinding(
+                trial, None, Assessment(UNCLEAR, note=gap or "nothing to compare yet")
+            )
         evidence = self._evidence(before, after, draws, trial.is_paired)
         if trial.is_exact:
             evidence = evidence.exact()
-        ruling = judge(evidence, self._stress.margin, _alpha(self._stress), trial.is_exact)
+        assessment = judge(evidence, self._stress.margin, _alpha(self._stress), trial.is_exact)
         if doubt := self._doubt(before, after, draws):
-            ruling = Ruling(UNCLEAR, ruling.margin, note=doubt)
+            assessment = Assessment(UNCLEAR, assessment.margin, note=doubt)
         elif gap:  # the draws that are missing may be just those in which it does not hold
-            verdict = UNCLEAR if ruling.verdict == HOLDS else ruling.verdict
-            ruling = Ruling(verdict, ruling.margin, note=gap)
-        return StressFinding(trial, evidence, ruling)
+            verdict = UNCLEAR if assessment.verdict == HOLDS else assessment.verdict
+            assessment = Assessment(verdict, assessment.margin, note=gap)
+        return StressFinding(trial, evidence, assessment)
 
     def warnings(self) -> Iterator[str]:
         stored = sum(len(self._runs[digest]) for digest in self._changes)
@@ -158,8 +179,7 @@ class Observations:
             found = of_percentiles(old, new, self._resampling(len(draws)), is_paired)
             return found._replace(draws=len(draws))
         first, second = ([self._sample(one, draws) for one in side] for side in (before, after))
-        better = METRICS[measure].better if measure in METRICS else MORE
-        return of_means(first, second, better, is_paired)
+        return of_means(first, second, better_of(measure), is_paired)
 
     def _doubt(self, before: list[Runs], after: list[Runs], draws: Iterable[int]) -> str | None:
         """A shift says nothing of the change if other code made the runs before it."""
@@ -172,3 +192,26 @@ class Observations:
                     what = "has changed" if reason == CHANGED else "may not be the same"
                     return f"the scheme {what}; add --rerun-changed"
         return None
+
+
+def stress_rows(plan: Plan, stressed: Stressed) -> Iterator[Row]:
+    for trial, evidence, assessment in stressed.findings:
+        findings: Row = {"change": trial.change, "verdict": assessment.verdict}
+        for index, name in enumerate(("gain", "changed_gain", "shift")):
+            spread = evidence and (evidence.before, evidence.after, evidence.shift)[index]
+            values = (spread.value, *spread.interval(stressed.alpha)) if spread else [math.nan] * 3
+            findings |= {name + end: value for end, value in zip(ENDS, values, strict=True)}
+        for side, name in enumerate(("baseline", "changed_baseline")):
+            findings[name] = evidence and plan.baselines[evidence.baselines[side]]
+            findings[f"{name}_measure"] = evidence and evidence.levels[side]
+        findings |= {
+            "margin": assessment.margin,
+            "draws": evidence.draws if evidence else 0,
+            "draws_needed": assessment.draws_needed,
+            "note": assessment.note,
+            "settings": json.dumps(trial.settings, default=str),
+            "format_version": FORMAT_VERSION,
+        }
+        point = plan.points[trial.points[0]]
+        place = {f"axes.{a}" if a in findings else a: value for a, value in point.place.items()}
+        yield {"variant": point.variant, **place, **findings}

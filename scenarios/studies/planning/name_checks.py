@@ -1,27 +1,38 @@
-"""Checks that a study's figures, baselines and budget name things that exist."""
+"""Checks that a study's measure, figures, baselines and budget name things that exist."""
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
 
-from scenarios.runs.measures import LISTS, POOLED
+from basestations.protocol.scheme import Scheme
+from basestations.protocol.schemes import is_built_in
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.measures import LISTS, METRICS, POOLED
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.studies.plan import Plan, Sweep
-from scenarios.studies.study_file import FigureKeys, Study
+from scenarios.schema.scenario import Scenario
+from scenarios.studies.planning.columns import (
+    LABELS,
+    detail_columns,
+    numbers_in,
+)
+from scenarios.studies.planning.plan import Plan, Sweep, Value
+from scenarios.studies.planning.study_file import AxisKeys, FigureKeys, Study
 
 MOST_PANELS = 16
 
 
-def figures_of(study: Study, sweeps: dict[str, Sweep], is_scheduled: bool) -> dict[str, FigureKeys]:
+def figures_of(
+    study: Study, sweeps: dict[str, Sweep], scenarios: list[Scenario]
+) -> dict[str, FigureKeys]:
     """The figures, with `x` filled in and `at` in the values of the plan's axes."""
     figures, first = _stated_figures(study, sweeps), {a: s.values[0] for a, s in sweeps.items()}
     if not figures:
         x, at = next(iter(sweeps), None), dict(list(first.items())[1:])
         is_crowded = math.prod(len(sweeps[name].values) for name in at) > MOST_PANELS
         figures[study.measure] = FigureKeys(x=x, y=study.measure, at=at if is_crowded else {})
-    if (is_scheduled or study.measure in POOLED) and not any(
-        f.y in LISTS for f in figures.values()
-    ):
+    is_about_users = study.measure in POOLED or any(one.scheduling for one in scenarios)
+    if is_about_users and not any(figure.y in LISTS for figure in figures.values()):
         figures.setdefault("users", FigureKeys(y=POOLED.get(study.measure, "user_rates"), at=first))
     return figures
 
@@ -41,26 +52,29 @@ def _stated_figures(study: Study, sweeps: dict[str, Sweep]) -> dict[str, FigureK
             raise InputError(f"figures.{name}.map: name an axis other than x, and drop versus")
         at = {}
         for axis, value in figure.at.items():
-            typed = study.axes[axis].values
-            choices = [without_spaces(one) for one in typed]
-            if (value := without_spaces(value)) not in choices or axis in (x, figure.map):
+            at[axis] = value_on(study.axes[axis], sweeps[axis], value)
+            if at[axis] is None or axis in (x, figure.map):
                 raise InputError(
-                    f"figures.{name}.at.{axis}: give one of {typed}, for an axis that is not drawn"
+                    f"figures.{name}.at.{axis}: give one of {study.axes[axis].values}, "
+                    "for an axis that is not drawn"
                 )
-            at[axis] = sweeps[axis].values[choices.index(value)]
         figures[name] = figure.model_copy(update={"x": x, "at": at})
     return figures
 
 
-def without_spaces(value: object) -> object:
-    return value.replace(" ", "") if isinstance(value, str) else value
+def value_on(axis: AxisKeys, sweep: Sweep, typed: object) -> Value | None:
+    """The plan's value for one that is written as on the axis, but for spaces."""
+    wanted, *choices = (
+        one.replace(" ", "") if isinstance(one, str) else one for one in (typed, *axis.values)
+    )
+    return sweep.values[choices.index(wanted)] if wanted in choices else None
 
 
 def panel_axes(plan: Plan, figure: FigureKeys) -> list[str]:
     return [axis for axis in plan.axes if axis not in (figure.x, figure.map, *figure.at)]
 
 
-def check_names(plan: Plan) -> None:
+def check_names(plan: Plan, scenarios: Sequence[Scenario]) -> None:
     require("baselines", "variant", plan.baselines, plan.variants)
     require("budget", "axis", [plan.budget], plan.axes)
     if plan.budget is not None:
@@ -78,6 +92,8 @@ def check_names(plan: Plan) -> None:
             raise InputError(
                 f"figures.{name}: {panels} panels, and {MOST_PANELS} fit; hold an axis with `at`"
             )
+    if plan.shown_details:
+        _check_details(plan, scenarios)
 
 
 def require(key: str, kind: str, names: Iterable[str | None], known: Collection[str]) -> None:
@@ -85,3 +101,33 @@ def require(key: str, kind: str, names: Iterable[str | None], known: Collection[
         if name is not None and name not in known:
             mend = suggestion(name, known) if known else "the study has none, so remove it"
             raise InputError(f"{key}: no {kind} {name!r}; {mend}")
+
+
+def _check_details(plan: Plan, scenarios: Sequence[Scenario]) -> None:
+    """Our schemes give the same keys from the start. A user's own may give any, as it runs."""
+    keys: set[str] = set()
+    for scenario in {repr((one.protocol, one.tracks)): one for one in scenarios}.values():
+        parts = Parts(scenario)
+        if parts.scheme.details is Scheme.details:
+            continue
+        if not is_built_in(scenario.protocol.scheme):
+            return
+        site = parts.setup.sites[parts.members[0] if parts.members else 0]
+        keys.update(numbers_in([parts.scheme(site).details()]))
+    check_columns(plan, detail_columns(keys, plan.axes))
+
+
+def check_columns(plan: Plan, details: Collection[str], is_final: bool = True) -> None:
+    """While more runs may yet give a name, only one that looks misspelt is refused."""
+    uses = [("measure", "measure", plan.measure, [*METRICS])]
+    for title, figure in plan.figures.items():
+        for key, column in (("y", figure.y), ("versus", figure.versus)):
+            if column is not None:
+                uses.append((f"figures.{title}.{key}", "column", column, [*LABELS, *LISTS]))
+    for key, kind, name, ours in uses:
+        known = [*details, *ours]
+        if name not in known and (is_final or get_close_matches(name, known, cutoff=0.8)):
+            raise InputError(
+                f"{key} = {name!r}: no such {kind}, nor such a number in a scheme's details(); "
+                f"{suggestion(name, known)}"
+            )

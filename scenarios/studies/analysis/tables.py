@@ -1,7 +1,6 @@
 """A study's results as Parquet, CSV and MATLAB files."""
 
 import csv
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -13,12 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from scenarios.runs.measures import LISTS, METRICS
-from scenarios.studies.budget import Budget, Crossing
-from scenarios.studies.columns import ENDS, Row, heading
-from scenarios.studies.plan import Plan
-from scenarios.studies.store import Journal
-from scenarios.studies.stress.findings import Stressed
-from scenarios.studies.summary import Summary
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.analysis.budget import Budget, Crossing
+from scenarios.studies.planning.columns import ENDS, Row, heading
+from scenarios.studies.planning.plan import Plan
+from scenarios.studies.storage.journal import Journal
 from scenarios.writing.replacing import replacing
 
 FORMAT_VERSION = 1
@@ -27,15 +25,15 @@ ROWS_A_GROUP = 2_000
 
 def summary_rows(summary: Summary) -> Iterator[Row]:
     for number, point in enumerate(summary.plan.points):
-        runs = int(summary.census.runs[number])
+        runs = int(summary.run_counts.runs[number])
         row: Row = {"variant": point.variant, **point.place, "runs": runs}
         for name, estimate in summary.columns.items():
             for end, values in zip(ENDS, estimate, strict=True):
                 value = None if math.isnan(values[number]) else float(values[number])
                 row[heading(name + end, point.place)] = value
         row["baseline"] = summary.baseline[number]
-        if summary.census.changed.any():
-            changed = summary.census.changed[number]
+        if summary.run_counts.changed.any():
+            changed = summary.run_counts.changed[number]
             warning = f"{changed} of {runs} runs may be from before the scheme changed"
             row[heading("warning", point.place)] = warning if changed else None
         yield row | {"format_version": FORMAT_VERSION}
@@ -62,29 +60,6 @@ def budget_rows(plan: Plan, budgets: Sequence[Budget]) -> Iterator[Row]:
             if axis != plan.budget
         }
         yield {"variant": budget.variant, **place, **findings}
-
-
-def stress_rows(plan: Plan, stressed: Stressed) -> Iterator[Row]:
-    for trial, evidence, ruling in stressed.findings:
-        findings: Row = {"change": trial.change, "verdict": ruling.verdict}
-        for index, name in enumerate(("gain", "changed_gain", "shift")):
-            spread = evidence and (evidence.before, evidence.after, evidence.shift)[index]
-            values = (spread.value, *spread.interval(stressed.alpha)) if spread else [math.nan] * 3
-            findings |= {name + end: value for end, value in zip(ENDS, values, strict=True)}
-        for side, name in enumerate(("baseline", "changed_baseline")):
-            findings[name] = evidence and plan.baselines[evidence.baselines[side]]
-            findings[f"{name}_measure"] = evidence and evidence.levels[side]
-        findings |= {
-            "margin": ruling.margin,
-            "draws": evidence.draws if evidence else 0,
-            "draws_needed": ruling.draws_needed,
-            "note": ruling.note,
-            "settings": json.dumps(trial.settings, default=str),
-            "format_version": FORMAT_VERSION,
-        }
-        point = plan.points[trial.points[0]]
-        place = {f"axes.{a}" if a in findings else a: value for a, value in point.place.items()}
-        yield {"variant": point.variant, **place, **findings}
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
@@ -121,8 +96,7 @@ def _schema(plan: Plan, details: Iterable[str]) -> Any:
     text, number, whole = pa.string(), pa.float64(), pa.int64()
     axes = {a: text if isinstance(s.values[0], str) else number for a, s in plan.axes.items()}
     metrics = {
-        heading(name, axes): whole if name in ("rounds", "messages", "bytes") else number
-        for name in METRICS
+        heading(name, axes): whole if one.is_whole else number for name, one in METRICS.items()
     }
     types = (
         {"row": whole, "draw": whole, "variant": text, **axes, "status": text, **metrics}

@@ -18,7 +18,7 @@ from scenarios.schema.fields import Count, Number, Table
 from scenarios.schema.keys import covers
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.studies.columns import LABELS, RESERVED
+from scenarios.studies.planning.columns import LABELS, RESERVED
 
 Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
 Source = str | Path | Mapping[str, Any]
@@ -92,7 +92,7 @@ class Study(Table):
     @classmethod
     def _known_measure(cls, name: str) -> str:
         """Any other word may be a key of a scheme's `details()`, which the plan checks."""
-        if name not in METRICS and (name in LABELS | LISTS or not name.isidentifier()):
+        if name not in METRICS and (name in (*LABELS, *LISTS) or not name.isidentifier()):
             raise ValueError(f"no such measure; {suggestion(name, METRICS)}")
         return name
 

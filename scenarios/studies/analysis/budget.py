@@ -8,9 +8,9 @@ import numpy as np
 
 from backhaul.link import CLASSES
 from basestations.arrays import Floats
-from scenarios.studies.intervals import Estimate, Resampling
-from scenarios.studies.plan import Value
-from scenarios.studies.summary import Summary
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.analysis.intervals import Estimate, Resampling
+from scenarios.studies.planning.plan import Value
 
 
 class Crossing(NamedTuple):

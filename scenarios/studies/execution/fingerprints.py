@@ -5,7 +5,6 @@ would bytecode, which follows the layout of its source.
 """
 
 import copyreg
-import dis
 import hashlib
 import inspect
 import logging
@@ -26,7 +25,13 @@ import basestations
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.runs.own_code import OUR_PACKAGES, is_own_file
-from scenarios.studies.source_text import nested_code, source_of
+from scenarios.studies.execution.function_code import (
+    globals_read,
+    imports_in,
+    nested_code,
+    source_of,
+)
+from scenarios.studies.planning.plan import Plan
 
 #: Code is sent as this version compiled it, and the standard library's objects differ by version.
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -39,7 +44,7 @@ _ANNOTATIONS = "__annotate__", "__annotate_func__"  # functions, from Python 3.1
 _BY_ANY_NAME = {"getattr", "vars", "__dict__"}
 
 
-class Survey:
+class SchemeDigest:
     """A walk through all that a scheme can reach. Libraries count by name alone."""
 
     def __init__(self, scheme: type[Scheme], named_in_options: Iterable[str] = ()) -> None:
@@ -199,8 +204,7 @@ class Survey:
                 self._method = "compiled"
             yield source.encode() if source else self._digest(code)
             self._names.update(name for inner in nested_code(code) for name in inner.co_names)
-            read = {s.argval for s in _all_steps(code) if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-            names = [name for name in sorted(read & scope.keys()) if not _is_special(name)]
+            names = [n for n in sorted(globals_read(code) & scope.keys()) if not _is_special(n)]
             yield from self._named((name, scope[name]) for name in names)
             yield from map(self._digest, self._imported_by(function))
         else:  # made by a library, around what the user gave it
@@ -209,14 +213,11 @@ class Survey:
         yield self._digest((function.__defaults__, function.__kwdefaults__, vars(function)))
 
     def _imported_by(self, function: FunctionType) -> Iterator[ModuleType]:
-        steps, scope = list(_all_steps(function.__code__)), function.__globals__
-        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname != "IMPORT_NAME":
-                continue
+        for relative, members in imports_in(function.__code__):
             with suppress(Exception):  # the run will tell of it, if it gets that far
-                name = resolve_name("." * level.argval + step.argval, scope.get("__package__"))
+                name = resolve_name(relative, function.__globals__.get("__package__"))
                 if self._would_be_own(_package(name)):
-                    __import__(name, fromlist=members.argval or ())
+                    __import__(name, fromlist=members)
                     while name:
                         yield self.late_imports.setdefault(name, sys.modules[name])
                         name = name.rpartition(".")[0]
@@ -285,12 +286,6 @@ def _closure(function: FunctionType) -> Iterator[tuple[str, Any]]:
             yield name, cell.cell_contents
 
 
-def _all_steps(code: CodeType) -> Iterator[dis.Instruction]:
-    """Only these tell a global that is read from an attribute of the same name."""
-    for inner in nested_code(code):
-        yield from (step for step in dis.get_instructions(inner) if step.opname != "EXTENDED_ARG")
-
-
 def _joined(parts: Iterable[bytes]) -> bytes:
     digest = hashlib.sha256()
     for part in parts:
@@ -304,3 +299,17 @@ def _package(module: object) -> str:
 
 def _is_special(name: str) -> bool:
     return name.startswith("__") and name.endswith("__")
+
+
+def own_fingerprints(plan: Plan) -> dict[str, str]:
+    """Of those of the plan's schemes that the user has registered in this process."""
+    files: dict[str, set[str]] = {}
+    for point in plan.points:
+        if point.scheme in SCHEMES and not is_built_in(point.scheme):
+            options = point.scenario.get("protocol", {}).get("options", {}).values()
+            named = files.setdefault(point.scheme, set())
+            named.update(one for one in options if str(one).endswith(WEIGHT_FILES))
+    return {
+        name: SchemeDigest(SCHEMES[name], sorted(named)).fingerprint
+        for name, named in files.items()
+    }

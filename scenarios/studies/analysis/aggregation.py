@@ -1,18 +1,17 @@
 """Means and 95% intervals over draws, gathered in one pass, and percentiles point by point."""
 
 from array import array
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.runs.measures import LISTS, METRICS, MORE, POOLED
+from scenarios.runs.measures import LISTS, METRICS, POOLED, better_of
 from scenarios.runs.user_results import EDGE_PERCENTILE
-from scenarios.studies.census import Census
-from scenarios.studies.columns import RESERVED, SHARES
-from scenarios.studies.details import asked_for
-from scenarios.studies.intervals import (
+from scenarios.studies.analysis.intervals import (
     LEAST_DRAWS,
     Estimate,
     Moments,
@@ -20,9 +19,60 @@ from scenarios.studies.intervals import (
     percentile_interval,
     wilson,
 )
-from scenarios.studies.plan import Plan
-from scenarios.studies.store import Journal
-from scenarios.studies.stress.findings import Stressed, stress_findings
+from scenarios.studies.planning.columns import FAILED, RESERVED, SHARES, Row
+from scenarios.studies.planning.plan import Plan
+from scenarios.studies.storage.journal import Journal
+from scenarios.studies.storage.provenance import CHANGED, Doubt, doubt_about, is_outdated
+
+ERRORS_KEPT = 10
+NOTES_KEPT = 3
+
+
+class RunCounts:
+    """What the stored runs say beyond their measures: how they ended, and what is amiss."""
+
+    def __init__(self, plan: Plan, details: Collection[str]) -> None:
+        self._plan, points = plan, len(plan.points)
+        self.runs = np.zeros(points, int)
+        self.outcomes = {name: np.zeros(points, int) for name in SHARES.values()}
+        #: For each column, the points that have runs from before it existed.
+        self.lacks = {name: np.zeros(points, bool) for name in (*METRICS, *LISTS, *details)}
+        #: For each column from the schemes' `details()`, how many of a point's runs give it.
+        self.giving = {name: np.zeros(points, int) for name in details}
+        self.doubts = Counter[Doubt]()
+        self.changed = np.zeros(points, int)  # runs whose scheme surely was another
+        self.errors: dict[int, str] = {}  # the first few that differ, by row
+        self.noted = 0  # how many runs have notes of their own, beyond the plan's
+        self.notes: dict[int, str] = {}  # the first few that differ, by row
+        self.versions: set[str] = set()
+        self.outdated = 0  # how many runs may hold results that have since been corrected
+        self.users_with_traffic = self.users_with_files = 0
+
+    def add(self, draw: int, point: int, row: Row) -> None:
+        plan, number = self._plan, self._plan.row_number(draw, point)
+        self.runs[point] += 1
+        for name in filter(None, (row["status"], row.get("diagnosis"))):
+            self.outcomes[name][point] += 1
+        if row["status"] == FAILED:
+            if len(self.errors) < ERRORS_KEPT and row["error"] not in self.errors.values():
+                self.errors[number] = row["error"]
+            return
+        self.versions.add(row["version"])
+        self.outdated += is_outdated(row["version"], plan.points[point].scenario)
+        if doubt := doubt_about(row, plan.points[point].scheme, plan.fingerprints):
+            self.doubts[doubt] += 1
+            self.changed[point] += doubt[1] == CHANGED
+        for name, runs in self.giving.items():
+            runs[point] += row.get(name) is not None
+        for name in self.lacks.keys() - row.keys():
+            self.lacks[name][point] = True
+        if row.get("files_per_user") is not None:
+            self.users_with_traffic += len(row["user_rates"])
+            self.users_with_files += len(row["perceived_throughputs_mbps"])
+        if own := " ".join(note for note in row["notes"].splitlines() if note not in plan.notes):
+            self.noted += 1
+            if own not in self.notes.values() and len(self.notes) < NOTES_KEPT:
+                self.notes[number] = own
 
 
 @dataclass(frozen=True)
@@ -30,36 +80,49 @@ class Summary:
     """Each list and array has one entry a point."""
 
     plan: Plan
-    census: Census
+    run_counts: RunCounts
     findings: list[str]
     columns: dict[str, Estimate]
     baseline: list[str | None]  # which one `gain` is measured against
     distributions: dict[str, Floats]  # [point, percentile from 0 to 100], for each of LISTS
     gain_replicates: Floats  # [point, replicate], for the budget; NaN where it cannot use them
-    stress: Stressed | None  # if the folder has a stress test
 
 
 def summarise(journal: Journal) -> Summary:
     plan, resampling = journal.plan, Resampling(journal.plan.draws)
-    details = list(dict.fromkeys([*journal.details(), *asked_for(plan)]))
-    census, gains = Census(plan, details), Gains(plan, resampling)
-    columns = _means(journal, [*METRICS, *details], census, gains)
-    columns |= {column: wilson(census.outcomes[one], census.runs) for column, one in SHARES.items()}
-    edges, edge_replicates, distributions = _pooled(journal, resampling)
+    details = list(dict.fromkeys([*journal.details(), *plan.shown_details]))
+    run_counts, gains = RunCounts(plan, details), Gains(plan, resampling)
+    columns = _means(journal, [*METRICS, *details], run_counts, gains)
+    columns |= {
+        column: wilson(run_counts.outcomes[one], run_counts.runs) for column, one in SHARES.items()
+    }
+    edges, resampled, distributions = _pooled(journal, resampling)
     columns |= edges
-    gain_columns, baseline, replicates = gains.over_the_best(columns[plan.measure], edge_replicates)
+    gain_columns, baseline, replicates = gains.over_the_best(columns[plan.measure], resampled)
     columns |= gain_columns
     columns |= {name: columns.pop(name) for name in details}  # ours keep their places
     # A column that some stored runs lack would rest on fewer draws than the table says.
-    lacks = census.lacks | dict.fromkeys(SHARES.keys() - RESERVED, census.lacks["user_rates"])
+    lacks = run_counts.lacks | dict.fromkeys(
+        SHARES.keys() - RESERVED, run_counts.lacks["user_rates"]
+    )
     lacks["gain"] = lacks[plan.measure] | np.append(lacks[plan.measure], False)[baseline]
     for name in columns.keys() & lacks.keys():
         columns[name] = Estimate(*np.where(lacks[name], np.nan, columns[name]))
     for name, percentiles in distributions.items():
         percentiles[lacks[name]] = np.nan
     names = [plan.points[point].variant if point >= 0 else None for point in baseline]
-    findings, stress = journal.findings, stress_findings(journal)
-    return Summary(plan, census, findings, columns, names, distributions, replicates, stress)
+    return Summary(plan, run_counts, journal.findings, columns, names, distributions, replicates)
+
+
+def best_baseline(measures: Floats, better: int) -> Ints:
+    """From each baseline's measure over all draws, [baseline, ...]."""
+    return np.asarray(np.nan_to_num(better * measures, nan=-np.inf).argmax(axis=0))
+
+
+def edge_replicates(pool: Floats, group: Ints, resampling: Resampling) -> Floats:
+    """Of the 5th percentile over the users of all draws."""
+    ends = percentile_interval(pool, group, EDGE_PERCENTILE)
+    return resampling.stretched(resampling.percentiles(pool, group, EDGE_PERCENTILE), *ends)
 
 
 class Gains:
@@ -67,7 +130,7 @@ class Gains:
 
     def __init__(self, plan: Plan, resampling: Resampling) -> None:
         self._plan, self._resampling = plan, resampling
-        self._better = METRICS[plan.measure].better if plan.measure in METRICS else MORE
+        self._better = better_of(plan.measure)
         self._rivals = _baseline_points(plan)
         self._own, self._optimal = Moments(*self._rivals.shape), Moments(*self._rivals.shape)
         groups = resampling.groups if plan.budget else 1
@@ -84,15 +147,14 @@ class Gains:
         self._sizes[..., group] += ~np.isnan(gain)
 
     def over_the_best(
-        self, measure: Estimate, edge_replicates: Floats
+        self, measure: Estimate, edges: Floats
     ) -> tuple[dict[str, Estimate], Ints, Floats]:
         """The columns, each point's best baseline or −1, and the gain's replicates."""
-        merits = np.nan_to_num(self._better * self._of_rivals(measure.mean), nan=-np.inf)
         points = np.arange(len(self._plan.points))
-        best = merits.argmax(axis=0), points
+        best = best_baseline(self._of_rivals(measure.mean), self._better), points
         baseline, gain = self._rivals[best], self._own.estimate(*best)
         if self._plan.measure in POOLED:
-            replicates = edge_replicates - edge_replicates[baseline]
+            replicates = edges - edges[baseline]
             replicates[baseline < 0] = np.nan
             replicates[baseline == points] = replicates[baseline == points, :1]  # an exact tie
             gain = self._resampling.estimate(replicates)
@@ -107,15 +169,17 @@ class Gains:
         return np.where(self._rivals >= 0, values[self._rivals], np.nan)
 
 
-def _means(journal: Journal, names: list[str], census: Census, gains: Gains) -> dict[str, Estimate]:
-    """The one pass over the runs, which also fills `census` and `gains`."""
+def _means(
+    journal: Journal, names: list[str], run_counts: RunCounts, gains: Gains
+) -> dict[str, Estimate]:
+    """The one pass over the runs, which also fills `run_counts` and `gains`."""
     shape = len(names), len(journal.plan.points)
     moments = Moments(*shape)
     for draw, rows in groupby(journal.rows(), key=lambda entry: entry[0][0]):
         values = np.full(shape, np.nan)
         for (_, point), row in rows:
             values[:, point] = [row.get(name) for name in names]
-            census.add(draw, point, row)
+            run_counts.add(draw, point, row)
         moments.add(values)
         gains.add(draw, dict(zip(names, values, strict=True)))
     return {name: moments.estimate(index) for index, name in enumerate(names)}
@@ -143,8 +207,7 @@ def _pooled(
             ends = percentile_interval(pool, group, EDGE_PERCENTILE)
             edges[name][:, point] = distributions[source][point, EDGE_PERCENTILE], *ends
             if name == journal.plan.measure:
-                resampled = resampling.percentiles(pool, group, EDGE_PERCENTILE)
-                replicates[point] = resampling.stretched(resampled, *ends)
+                replicates[point] = edge_replicates(pool, group, resampling)
     return {name: Estimate(*edge) for name, edge in edges.items()}, replicates, distributions
 
 
@@ -152,7 +215,6 @@ def _baseline_points(plan: Plan) -> Ints:
     """[baseline, point]: the baseline's point at the same place, or −1 unless all have one."""
     rivals = np.full((max(len(plan.baselines), 1), len(plan.points)), -1)
     for number, point in enumerate(plan.points):
-        found = [plan.find(baseline, point.place) for baseline in plan.baselines]
-        if found and None not in found:
+        if found := plan.baselines_of(point):
             rivals[:, number] = found
     return rivals

@@ -24,13 +24,14 @@ from scenarios.reports.study.stress import (
 from scenarios.reports.wording import Grid, counted, duration, table
 from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.version import VERSION
-from scenarios.studies.budget import Budget, Crossing, budgets
-from scenarios.studies.columns import OUTCOMES, label_of
-from scenarios.studies.details import asked_for
-from scenarios.studies.outputs import STRESS_FILE, STRESS_PNG
-from scenarios.studies.stress.verdicts import HOLDS
-from scenarios.studies.summary import Summary
-from scenarios.writing.replacing import replacing
+from scenarios.studies.analysis.aggregation import Summary
+from scenarios.studies.analysis.budget import Budget, Crossing, budgets
+from scenarios.studies.planning.columns import OUTCOMES, label_of
+from scenarios.studies.planning.plan import Plan
+from scenarios.studies.stress.assessment import HOLDS
+from scenarios.studies.stress.findings import Stressed
+from scenarios.writing.outputs import PAGE_FILE, STRESS_FILE, STRESS_PNG
+from scenarios.writing.replacing import write_whole
 
 POINTS_SHOWN = 30
 VERDICTS_SHOWN = 10
@@ -85,7 +86,7 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
     return ["variant", *others, *headings], rows
 
 
-def study_summary(summary: Summary, folder: Path) -> Group:
+def study_summary(summary: Summary, stressed: Stressed | None, folder: Path) -> Group:
     plan = summary.plan
     size = f"{counted(len(plan.points), 'point')}, {counted(plan.draws, 'draw')}"
     parts = [Text(f"{plan.title}: {size}\n", "bold")]
@@ -95,40 +96,44 @@ def study_summary(summary: Summary, folder: Path) -> Group:
     shown: list[RenderableType] = [table(*grid), Text()] if len(grid[1]) <= POINTS_SHOWN else []
     if shown and plan.budget:
         shown.append(Text(f"{_FITTING}\n"))
-    shown += _stress_account(summary)
-    ending = [*map(Text, warnings(summary)), Text(f"The report is {folder / 'report.html'}")]
+    shown += _stress_summary(plan, stressed)
+    ending = [*map(Text, warnings(summary, stressed)), Text(f"The report is {folder / PAGE_FILE}")]
     return Group(*parts, *shown, *ending)
 
 
-def _stress_account(summary: Summary) -> Iterator[RenderableType]:
-    if not ((stressed := summary.stress) and stressed.findings):
+def _stress_summary(plan: Plan, stressed: Stressed | None) -> Iterator[RenderableType]:
+    if not (stressed and stressed.findings):
         return
     yield Text(stress_headline(stressed), "bold")
-    if doubtful := [one for one in worst_first(stressed) if one.ruling.verdict != HOLDS]:
-        yield from (Text(), table(*stress_grid(summary.plan, doubtful[:VERDICTS_SHOWN]), left=3))
+    if doubtful := [one for one in worst_first(stressed) if one.assessment.verdict != HOLDS]:
+        yield from (Text(), table(*stress_grid(plan, doubtful[:VERDICTS_SHOWN]), left=3))
         yield Text(f"and {len(rest):,} more\n" if (rest := doubtful[VERDICTS_SHOWN:]) else "")
     yield from map(Text, left_out_lines(stressed))
     yield Text(f"{stress_rule(stressed)} All verdicts are in {STRESS_FILE}.\n")
 
 
-def _stress_section(summary: Summary, picture: Path) -> dict[str, object] | None:
-    if not ((stressed := summary.stress) and stressed.findings):
+def _stress_section(
+    plan: Plan, stressed: Stressed | None, picture: Path
+) -> dict[str, object] | None:
+    if not (stressed and stressed.findings):
         return None
     return {
         "headline": stress_headline(stressed),
         "rule": stress_rule(stressed),
         "image": base64.b64encode(picture.read_bytes()).decode(),
-        "grid": stress_grid(summary.plan, worst_first(stressed), stressed.alpha),
+        "grid": stress_grid(plan, worst_first(stressed), stressed.alpha),
         "left_out": list(left_out_lines(stressed)),
     }
 
 
 def _outcomes(summary: Summary, point: int) -> str:
-    counts = {name: runs[point] for name, runs in summary.census.outcomes.items() if runs[point]}
+    counts = {
+        name: runs[point] for name, runs in summary.run_counts.outcomes.items() if runs[point]
+    }
     texts = {name: f"{count} {name}" for name, count in counts.items() if name in OUTCOMES}
     if why := ", ".join(f"{count} {name}" for name, count in counts.items() if name not in texts):
         texts["timeout"] += f" ({why})"
-    if changed := summary.census.changed[point]:
+    if changed := summary.run_counts.changed[point]:
         texts["changed"] = f"{changed} outdated"
     return ", ".join(texts.values()) or "none yet"
 
@@ -188,11 +193,13 @@ def _crossing(budget: Budget, crossing: Crossing | None, brief: bool) -> str:
     return mean if brief else f"{mean} ({low} to {high})"
 
 
-def write_page(path: Path, summary: Summary, figures: Mapping[str, Path]) -> None:
+def write_page(
+    path: Path, summary: Summary, stressed: Stressed | None, figures: Mapping[str, Path]
+) -> None:
     """The report: one HTML file that needs no other."""
     plan = summary.plan
     # Shares of outcomes have lopsided intervals, and stand in the table as counts instead.
-    drawn = [column for column in plan.shown if column in METRICS] + asked_for(plan)
+    drawn = [column for column in plan.shown if column in METRICS] + plan.shown_details
     columns = ["sum_rate", "bs1_rate", "bs2_rate", plan.measure, "gain", *drawn]
     environment = Environment(
         loader=PackageLoader("scenarios.reports.study", "."),
@@ -202,15 +209,15 @@ def write_page(path: Path, summary: Summary, figures: Mapping[str, Path]) -> Non
     page = environment.get_template("page.html").render(
         plan=plan,
         size=f"{counted(len(plan.points), 'point')} on the same {counted(plan.draws, 'draw')}",
-        version=", ".join(sorted(summary.census.versions)) or VERSION,
-        warnings=warnings(summary),
+        version=", ".join(sorted(summary.run_counts.versions)) or VERSION,
+        warnings=warnings(summary, stressed),
         figures={
             name: base64.b64encode(png.read_bytes()).decode() for name, png in figures.items()
         },
         labels={name: label_of(name, plan.measure) for name in plan.shown},
         budget=budget_grid(summary),
         fitting=_FITTING,
-        stress=_stress_section(summary, path.with_name(STRESS_PNG)),
+        stress=_stress_section(plan, stressed, path.with_name(STRESS_PNG)),
         classes={
             name: f"{duration(kind.least_latency_s)} to {duration(kind.most_latency_s)}"
             for name, kind in CLASSES.items()
@@ -220,5 +227,4 @@ def write_page(path: Path, summary: Summary, figures: Mapping[str, Path]) -> Non
         first=json.dumps(plan.scenario, indent=1, ensure_ascii=False),
         points="\n".join(point.model_dump_json() for point in plan.points),
     )
-    with replacing(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    write_whole(path, page)

@@ -1,4 +1,4 @@
-"""A scheme as it is at this moment, packed for a worker. A parcel is never stored.
+"""A scheme as it is at this moment, pickled for a worker. The pickle is never stored.
 
 A worker that imported the scheme would miss all that was set since the import, so the user's own
 code and data go by value. Libraries go by name.
@@ -22,14 +22,14 @@ import cloudpickle
 
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES
-from scenarios.studies.fingerprints import PYTHON, Survey
+from scenarios.studies.execution.fingerprints import PYTHON, SchemeDigest
 
 _THIS_IMPORT = uuid.uuid4()
 _CACHED_FUNCTION = type(lru_cache(print))
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PickledScheme:
     name: str
     content: bytes
     sender: tuple[uuid.UUID, int]
@@ -52,13 +52,13 @@ class Parcel:
         SCHEMES[self.name] = scheme
 
 
-def pack(name: str, survey: Survey) -> Parcel:
+def pickle_scheme(name: str, digest: SchemeDigest) -> PickledScheme:
     scheme, file = SCHEMES[name], io.BytesIO()
-    with _by_value([module for module in list(sys.modules.values()) if survey.is_own(module)]):
-        packer = _Packer(file, survey)
-        packer.dump((scheme, survey.late_imports, _option_types(scheme)))
-        packer.dump([(kind, set(vars(kind))) for kind in packer.classes])
-    return Parcel(name, file.getvalue(), _this_process(), PYTHON)
+    with _by_value([module for module in list(sys.modules.values()) if digest.is_own(module)]):
+        pickler = _Pickler(file, digest)
+        pickler.dump((scheme, digest.late_imports, _option_types(scheme)))
+        pickler.dump([(kind, set(vars(kind))) for kind in pickler.classes])
+    return PickledScheme(name, file.getvalue(), _this_process(), PYTHON)
 
 
 def is_importable(scheme: type[Scheme]) -> bool:
@@ -96,17 +96,17 @@ def _by_value(modules: list[ModuleType]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class _Packer(cloudpickle.Pickler):  # type: ignore[misc]  # it ships no types
-    def __init__(self, file: io.BytesIO, survey: Survey) -> None:
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]  # it ships no types
+    def __init__(self, file: io.BytesIO, digest: SchemeDigest) -> None:
         super().__init__(file)
-        self._survey = survey
+        self._digest = digest
         self.classes: list[type] = []
 
     def reducer_override(self, value: Any) -> Any:
-        is_own = self._survey.is_own
+        is_own = self._digest.is_own
         if is_own(value):
             blank = FunctionType(_blank.__code__, vars(value))
-            return _ModuleCopy, (blank,), self._survey.used_in(value)
+            return _ModuleCopy, (blank,), self._digest.used_in(value)
         if type(value) is CodeType:  # cloudpickle would drop its file's name, which errors need
             return marshal.loads, (marshal.dumps(value),)
         if type(value) is cached_property:  # which holds a lock before Python 3.12

@@ -3,31 +3,32 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.build.users import members_in
 from scenarios.runs.notes.before import notes_on_inputs
-from scenarios.runs.optima import SharedOptima, central_problem
+from scenarios.runs.optima import SharedOptima
 from scenarios.runs.own_code import fault_text, scheme_fault_text
 from scenarios.runs.simulate import record_of
-from scenarios.schema.errors import InputError
+from scenarios.schema.errors import InputError, first_few, warning
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.columns import Row, failed_row, row_of
-from scenarios.studies.fingerprints import PYTHON
-from scenarios.studies.parcels import Parcel
-from scenarios.studies.store import Run, RunStore
+from scenarios.studies.execution.fingerprints import PYTHON, SchemeDigest
+from scenarios.studies.execution.pickling import PickledScheme, is_importable, pickle_scheme
+from scenarios.studies.planning.columns import Row, failed_row, row_of
+from scenarios.studies.storage.journal import RunKey
 
-Pending = Future[list[tuple[Run, Row]]]
+Pending = Future[list[tuple[RunKey, Row]]]
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 
@@ -37,59 +38,44 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @dataclass(frozen=True)
 class Task:
-    runs: Sequence[tuple[Run, Scenario]]
-    parcels: Mapping[str, Parcel]  # of the runs' schemes, unless they stay in this process
+    runs: Sequence[tuple[RunKey, Scenario]]
+    pickled: Mapping[str, PickledScheme]  # of the runs' schemes, unless they stay in this process
 
 
 def task_of(
-    runs: Sequence[Run], scenarios: Sequence[Scenario], parcels: Mapping[str, Parcel]
+    runs: Sequence[RunKey], scenarios: Sequence[Scenario], pickled: Mapping[str, PickledScheme]
 ) -> Task:
     names = {scenarios[point].protocol.scheme for _, point in runs}
     return Task(
         [((draw, point), _at_draw(scenarios[point], draw)) for draw, point in runs],
-        {name: parcels[name] for name in names & parcels.keys()},
+        {name: pickled[name] for name in names & pickled.keys()},
     )
 
 
-def perform(task: Task) -> list[tuple[Run, Row]]:
+def perform(task: Task) -> list[tuple[RunKey, Row]]:
     optima, rows = SharedOptima(), []
     for run, scenario in task.runs:
-        if (name := scenario.protocol.scheme) in task.parcels:
-            task.parcels[name].register()
+        if (name := scenario.protocol.scheme) in task.pickled:
+            task.pickled[name].register()
         try:
-            parts = _parts_of(scenario)
+            parts = parts_in_a_study(scenario)
             rows.append((run, row_of(record_of(parts, optima, notes_on_inputs(parts)))))
         except (Exception, SystemExit) as error:  # whatever it is, the other runs go on
             rows.append((run, failed_row(scheme_fault_text(name, error))))
     return rows
 
 
-def trouble_opening(parcel: Parcel) -> str | None:
-    if parcel.python != PYTHON:
-        return f"it has Python {PYTHON}, and you have {parcel.python}"
+def _trouble_opening(scheme: PickledScheme) -> str | None:
+    if scheme.python != PYTHON:
+        return f"it has Python {PYTHON}, and you have {scheme.python}"
     try:
-        parcel.register()
+        scheme.register()
     except Exception as error:
         return fault_text(error)
     return None
 
 
-def missing_runs(
-    journal: RunStore, scenarios: Sequence[Scenario], draws: int
-) -> Iterator[list[Run]]:
-    """Draw by draw, with the runs that need the same optimum kept together."""
-    groups: dict[str | int, list[int]] = defaultdict(list)
-    for point, scenario in enumerate(scenarios):
-        is_shared = _parts_of(scenario).needs_optimum
-        groups[central_problem(scenario) if is_shared else point].append(point)
-    for draw in range(draws):
-        finished = journal.finished_points(draw)
-        for group in groups.values():
-            if runs := [(draw, point) for point in group if point not in finished]:
-                yield runs
-
-
-def _parts_of(scenario: Scenario) -> Parts:
+def parts_in_a_study(scenario: Scenario) -> Parts:
     parts = Parts(scenario)
     # Under a fair scheduler the bound ranks nothing, and takes far longer than the run.
     if scenario.scheduling is not None and scenario.scheduling.rule != "max-rate":
@@ -197,3 +183,45 @@ Pool = LocalPool | ClusterPool | ThisProcess
 
 def open_pool(workers: int | None, scheduler: str | None) -> closing[Pool]:
     return closing(LocalPool(workers) if scheduler is None else ClusterPool(scheduler))
+
+
+class WorkerPool(NamedTuple):
+    """A pool, and the copies of the schemes that go with its tasks."""
+
+    pool: Pool
+    pickled: dict[str, PickledScheme]
+
+
+def pool_for(schemes: Iterable[str], pool: Pool, is_alone: bool) -> WorkerPool:
+    """`is_alone` if one worker was asked for, whose place this process may then take."""
+    pickled = {}
+    for name in dict.fromkeys(schemes):
+        digest, trouble = SchemeDigest(SCHEMES[name]), None
+        try:
+            pickled[name] = pickle_scheme(name, digest)
+        except Exception as error:  # the user's objects may refuse in any way
+            held = f"; see its {first_few(sorted(set(digest.opaque)), 3)}" if digest.opaque else ""
+            trouble = f"{error}{held}"
+        if not (trouble or is_built_in(name)):
+            with suppress(Exception):  # the runner tells of a pool that fails
+                trouble = pool.submit(_trouble_opening, pickled[name]).result()
+        if trouble:
+            if not is_alone:
+                _object_to(name, trouble)
+            return WorkerPool(ThisProcess(), {})
+    return WorkerPool(pool, pickled)
+
+
+def _object_to(name: str, trouble: str) -> None:
+    cause = f"the scheme {name!r} cannot be sent to a worker ({trouble})"
+    mend = "make files, locks and the like in its __init__"
+    if not is_importable(SCHEMES[name]):
+        raise InputError(f"{cause}; {mend}, or use --workers 1 (in Python, workers=1)")
+    # Earlier releases ran such a scheme, though as its file has it, so it is not refused.
+    print(
+        warning(
+            f"{cause}, so the study runs in this process alone, as with --workers 1 "
+            f"(in Python, workers=1). To use more, {mend}."
+        ),
+        file=sys.stderr,
+    )

@@ -1,9 +1,10 @@
-"""The source of a function that has been loaded, free of its layout and its documentation."""
+"""What a loaded function says: its source without layout or documentation, and what it uses."""
 
 import __future__
 
 import ast
 import copy
+import dis
 import linecache
 import warnings
 from collections.abc import Iterator
@@ -34,6 +35,24 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from nested_code(constant)
+
+
+def globals_read(code: CodeType) -> set[str]:
+    return {step.argval for step in _steps(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+
+
+def imports_in(code: CodeType) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each import's module and members. Its level and members are loaded just before it."""
+    steps = list(_steps(code))
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            yield "." * level.argval + step.argval, members.argval or ()
+
+
+def _steps(code: CodeType) -> Iterator[dis.Instruction]:
+    """Where there is no source, only these tell a global from an attribute of the same name."""
+    for inner in nested_code(code):
+        yield from (step for step in dis.get_instructions(inner) if step.opname != "EXTENDED_ARG")
 
 
 @lru_cache(maxsize=16)

@@ -20,10 +20,9 @@ from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Origin, Scenario
-from scenarios.studies.details import check_before_runs
-from scenarios.studies.figure_checks import check_names, figures_of
-from scenarios.studies.plan import Plan, Point, Probe, Sweep, Value
-from scenarios.studies.study_file import (
+from scenarios.studies.planning.name_checks import check_names, figures_of
+from scenarios.studies.planning.plan import Plan, Point, Probe, Sweep, Value
+from scenarios.studies.planning.study_file import (
     AxisKeys,
     Source,
     Study,
@@ -143,13 +142,12 @@ def plan_study(source: Source, overrides: Mapping[str, Any]) -> Planned:
         baselines=study.baselines,
         budget=study.budget,
         measure=study.measure,
-        figures=figures_of(study, sweeps, any(one.scheduling for one in scenarios)),
+        figures=figures_of(study, sweeps, scenarios),
         notes=list(dict.fromkeys(notes)),
         scenario=scenarios[0].to_dict(),
         points=points,
     )
-    check_names(plan)
-    check_before_runs(plan, scenarios)
+    check_names(plan, scenarios)
     return Planned(plan, scenarios, probes, study, with_keys)
 
 

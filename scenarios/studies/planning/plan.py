@@ -7,10 +7,12 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
+from scenarios.runs.measures import LISTS
 from scenarios.schema.fields import Table
 from scenarios.schema.protocol import ProtocolKeys
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.study_file import FigureKeys
+from scenarios.studies.planning.columns import LABELS
+from scenarios.studies.planning.study_file import FigureKeys
 
 Value = float | str
 Place = Mapping[str, Value | None]  # a value for each axis; None where a variant ignores it
@@ -72,6 +74,11 @@ class Plan(Table):
         return list(dict.fromkeys(filter(None, (self.measure, *drawn))))
 
     @cached_property
+    def shown_details(self) -> list[str]:
+        """Those that are none of ours, and so must come from a scheme's `details()`."""
+        return [name for name in self.shown if name not in LABELS and name not in LISTS]
+
+    @cached_property
     def _numbers(self) -> dict[tuple[Any, ...], int]:
         return {(p.variant, *p.place.values()): number for number, p in enumerate(self.points)}
 
@@ -86,6 +93,11 @@ class Plan(Table):
         """The number of the variant's point at a place; None if the place leaves it open."""
         values = (place.get(axis) if self.sweeps(variant, axis) else None for axis in self.axes)
         return self._numbers.get((variant, *values))
+
+    def baselines_of(self, point: Point) -> list[int]:
+        """The baselines' points at the same place; none unless all have one."""
+        found = [self.find(baseline, point.place) for baseline in self.baselines]
+        return [] if None in found else [number for number in found if number is not None]
 
     def places(self, axes: list[str]) -> list[dict[str, Value]]:
         """Every combination of the values of some axes."""

@@ -1,7 +1,8 @@
-"""What a study keeps of each run."""
+"""What a study keeps of each run, and the names of its columns."""
 
+import re
 import sys
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from statistics import fmean
 from typing import Any, get_args
 
@@ -9,16 +10,7 @@ import numpy as np
 
 from basestations.processes.convergence import Diagnosis
 from basestations.processes.monitor import Status
-from scenarios.runs.measures import (
-    FIRST_METRICS,
-    LISTS,
-    METRICS,
-    MORE,
-    pair_throughputs_of,
-    perceived_throughputs_of,
-    throughputs_of,
-    user_rates_of,
-)
+from scenarios.runs.measures import LISTS, METRICS, MORE
 from scenarios.runs.record import Record
 from scenarios.schema.errors import LESS_MEMORY
 
@@ -30,13 +22,15 @@ ENDS = "", "_low", "_high"  # of the columns of an estimate and its interval
 Row = dict[str, Any]
 
 
+_FIRST_ESTIMATES = (
+    *("sum_rate", "bs1_rate", "bs2_rate", "mean_cell_rate", "worst_cell_rate", "optimal_rate"),
+    *("upper_bound", "share_of_bound", "rounds", "rounds_to_converge", "settled_s", "detected_s"),
+    *("messages", "bytes", "bytes_per_station", "age_s", "broken_share"),
+    *("bs1_limit_p", "bs2_limit_p", "gain", "optimal_gain", *(f"share_{one}" for one in OUTCOMES)),
+)
 #: The names that no axis may have. Later columns give way to an axis instead: see `heading`.
 RESERVED = {
-    *(
-        name + end
-        for name in (*FIRST_METRICS, "gain", "optimal_gain", *(f"share_{one}" for one in OUTCOMES))
-        for end in ENDS
-    ),
+    *(name + end for name in _FIRST_ESTIMATES for end in ENDS),
     *("format_version", "row", "variant", "draw", "runs", "baseline"),
     *("status", "cell_rates", "notes", "error", "version"),
 }
@@ -57,7 +51,7 @@ def label_of(column: str, measure: str) -> str:
     if column == "gain" and measure != "sum_rate":
         words = LABELS[measure][0].lower() + LABELS[measure][1:]
         return f"{'Gain' if METRICS[measure].better == MORE else 'Fall'} in {words}"
-    return (LABELS | LISTS).get(column, column)
+    return LISTS[column].label if column in LISTS else LABELS.get(column, column)
 
 
 def heading(column: str, axes: Container[str]) -> str:
@@ -83,10 +77,7 @@ def row_of(result: Record) -> Row:
         "diagnosis": result.diagnosis,
         **{name: metric.read(result) for name, metric in METRICS.items()},
         "cell_rates": result.cell_rates,
-        "user_rates": user_rates_of(result),
-        "throughputs_mbps": throughputs_of(result),
-        "pair_throughputs_mbps": pair_throughputs_of(result),
-        "perceived_throughputs_mbps": perceived_throughputs_of(result),
+        **{name: users.read(result) for name, users in LISTS.items()},
         "notes": "\n".join(result.notes),
         "version": result.version,
         "details": numbers_in(result.details),
@@ -97,3 +88,33 @@ def failed_row(error: str) -> Row:
     if error.startswith(MemoryError.__name__):
         error = f"{error.rstrip(': ')}; {LESS_MEMORY}"
     return {"status": FAILED, "error": error}
+
+
+_LONGEST_NAME = 40  # with all that may be added to it, MATLAB still takes it
+
+
+_OURS = {
+    *(name + end for name in LABELS for end in ENDS),
+    *(*RESERVED, *LISTS, "diagnosis", "fingerprint", "warning"),
+}
+
+
+def detail_columns(keys: Iterable[str], axes: Iterable[str]) -> dict[str, str]:
+    """Each key of `details()` by its column. A name that is taken gets `details_` in front."""
+    taken, columns = _OURS | {f"result_{axis}" for axis in axes}, {}
+    words = {key: re.sub(r"\W", "_", key)[:_LONGEST_NAME] for key in keys}
+    for key in sorted(words, key=lambda key: (words[key] != key, key)):
+        name = words[key]
+        while not name[:1].isalpha() or any(name + end in taken for end in ENDS):
+            name = f"details_{name}"
+        taken.update(name + end for end in ENDS)
+        columns[name] = key
+    return columns
+
+
+def with_details(row: Row, columns: dict[str, str]) -> Row:
+    """The row with those columns in place of its `details`, unless it is older than they are."""
+    if "details" not in row:
+        return row
+    others = {name: value for name, value in row.items() if name != "details"}
+    return others | {name: row["details"].get(key) for name, key in columns.items()}

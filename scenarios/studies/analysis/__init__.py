@@ -1,0 +1,1 @@
+"""From the stored runs to estimates, gains, budgets and tables."""

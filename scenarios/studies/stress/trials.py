@@ -1,0 +1,190 @@
+"""From a study's plan to its stress test, with every changed scenario validated before any work."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+from scenarios.reading.overrides import flattened, key_parts, leaves
+from scenarios.runs.build.parts import Parts
+from scenarios.runs.notes.idle import idle_in, idle_keys
+from scenarios.schema import size_limits
+from scenarios.schema.errors import InputError, warning
+from scenarios.schema.fields import strict_json
+from scenarios.schema.keys import covers
+from scenarios.schema.scenario import Scenario
+from scenarios.studies.planning.expansion import Planned, stored_keys
+from scenarios.studies.planning.name_checks import require, value_on
+from scenarios.studies.planning.plan import Plan, Value
+from scenarios.studies.planning.study_file import Study
+from scenarios.studies.stress.changes import Change, Needless, Unfit, standard_changes
+from scenarios.studies.stress.stress_plan import LeftOut, StressPlan, StressTrial, digest_of
+
+
+class PlannedStress(NamedTuple):
+    plan: StressPlan
+    scenarios: dict[str, Scenario]  # by digest, at draw 0
+
+
+class Changed(NamedTuple):
+    scenario: Scenario
+    digest: str
+    keys: dict[str, Any]
+    idle: str | None  # why the keys have no effect on the first draw, if so
+
+
+Made = Changed | Needless | Unfit
+
+
+def plan_stress(planned: Planned) -> PlannedStress:
+    plan, keys = planned.plan, planned.study.stress
+    comparisons, changes = list(_comparisons(plan, planned.study)), _changes(planned.study)
+    if not comparisons:
+        raise InputError(
+            "baselines: --stress tests gains, and no point has one; name a variant to compare "
+            'the others with, as in baselines = ["none"]'
+        )
+    trials, left_out = [], []
+    scenarios: dict[str, Scenario] = {}
+    for name, change in changes.items():
+        made = _made_at({point for one in comparisons for point in one}, planned, name, change)
+        for points in comparisons:
+            sides = [made[point] for point in points]
+            if reason := _reason_to_leave_out(plan, points, sides):
+                left_out.append(LeftOut(change=name, point=points[0], reason=reason))
+                continue
+            trials.append(_trial(name, points, sides, planned.scenarios))
+            scenarios |= {one.digest: one.scenario for one in sides if isinstance(one, Changed)}
+    if not trials:
+        reasons = "; ".join(dict.fromkeys(f"{one.change}: {one.reason}" for one in left_out))
+        raise InputError(
+            f"stress.changes: no change applies ({reasons or 'all are skipped'}); add one"
+        )
+    if (runs := plan.draws * len(scenarios)) > size_limits.STUDY_RUNS:
+        limit = size_limits.STUDY_RUNS
+        raise InputError(f"stress.at: {runs:,} runs, over the limit of {limit:,}; pick some points")
+    stress = StressPlan(
+        baselines=plan.baselines,
+        measure=plan.measure,
+        margin=keys.margin,
+        changes=list(changes),
+        trials=trials,
+        left_out=left_out,
+    )
+    return PlannedStress(stress, scenarios)
+
+
+def stress_warnings(planned: Planned) -> list[str]:
+    """What `--stress` would refuse in [stress], which a study without it does not read."""
+    plan, study, faults = planned.plan, planned.study, []
+    checks: list[Callable[[], object]] = [
+        lambda: _chosen_variants(plan, study),
+        lambda: _chosen_places(plan, study),
+        lambda: _changes(study),
+        lambda: plan_stress(planned),
+    ]
+    for check in checks if "stress" in study.model_fields_set else []:
+        try:
+            check()
+        except InputError as error:
+            faults.append(warning(f"--stress would refuse {error}"))
+    return list(dict.fromkeys(faults))
+
+
+def _changes(study: Study) -> dict[str, Change]:
+    def fixed(keys: dict[str, Any]) -> Change:
+        return Change(list(keys), lambda _: keys)
+
+    own = {name: dict(flattened(table)) for name, table in study.stress.changes.items()}
+    for name, keys in own.items():
+        if not keys or "draw" in keys:
+            raise InputError(f"stress.changes.{name}: give scenario keys to set, other than draw")
+    changes = standard_changes(study.measure) | {name: fixed(keys) for name, keys in own.items()}
+    require("stress.skip", "change", study.stress.skip, changes)
+    return {name: change for name, change in changes.items() if name not in study.stress.skip}
+
+
+def _comparisons(plan: Plan, study: Study) -> Iterator[list[int]]:
+    """Each chosen point that has a gain, followed by its baselines' points."""
+    variants, chosen = _chosen_variants(plan, study), _chosen_places(plan, study)
+    for number, point in enumerate(plan.points):
+        is_chosen = all(point.place[axis] in (None, *values) for axis, values in chosen.items())
+        if is_chosen and point.variant in variants and (baselines := plan.baselines_of(point)):
+            yield [number, *baselines]
+
+
+def _chosen_variants(plan: Plan, study: Study) -> list[str]:
+    rivals = [variant for variant in plan.variants if variant not in plan.baselines]
+    require("stress.variants", "variant with a gain", study.stress.variants or [], rivals)
+    return study.stress.variants or rivals
+
+
+def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
+    require("stress.at", "axis", study.stress.at, plan.axes)
+    chosen = {}
+    for axis, given in study.stress.at.items():
+        wanted = given if isinstance(given, list) else [given]
+        chosen[axis] = [value_on(study.axes[axis], plan.axes[axis], one) for one in wanted]
+        if not wanted or None in chosen[axis]:
+            raise InputError(f"stress.at.{axis}: give one or more of {study.axes[axis].values}")
+    return chosen
+
+
+def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> dict[int, Made]:
+    for axis, sweep in planned.plan.axes.items():
+        pairs = product(map(key_parts, sweep.key), map(key_parts, change.subjects))
+        if any(covers(swept, key) or covers(key, swept) for swept, key in pairs):
+            return dict.fromkeys(points, Unfit(f"the axis {axis!r} sweeps it"))
+    made = {point: _made(planned, point, change) for point in sorted(points)}
+    if name in planned.study.stress.changes:  # a mistake in the user's own must not pass
+        refusals = [one.reason for one in made.values() if isinstance(one, Unfit)]
+        if len(refusals) == len(made):
+            raise InputError(f"stress.changes.{name}: {refusals[0]}")
+    return made
+
+
+def _made(planned: Planned, point: int, change: Change) -> Made:
+    keys = change.edit(planned.scenarios[point])
+    if not isinstance(keys, dict):
+        return keys
+    try:
+        scenario = planned.with_keys(point, keys)
+    except InputError as error:
+        return Unfit(str(error))
+    digest = digest_of(stored_keys(scenario))
+    if digest == digest_of(planned.plan.points[point].scenario):
+        return Needless("it changes nothing")
+    idle = idle_keys(Parts(scenario))
+    reasons = [idle.get(key) for key, _ in leaves(keys)]
+    return Changed(scenario, digest, keys, reasons[0] if reasons and all(reasons) else None)
+
+
+def _reason_to_leave_out(plan: Plan, points: list[int], sides: list[Made]) -> str | None:
+    if unfit := [one.reason for one in sides if isinstance(one, Unfit)]:
+        return unfit[0]
+    idle = [one.idle if isinstance(one, Changed) else one.reason for one in sides]
+    if all(idle):
+        return idle[0]
+    before = [digest_of(plan.points[point].scenario) for point in points]
+    after = [
+        one.digest if isinstance(one, Changed) else old
+        for one, old in zip(sides, before, strict=True)
+    ]
+    if after[0] in after[1:] and before[0] not in before[1:]:
+        return "it would make the variant the same as its baseline"
+    return None
+
+
+def _trial(change: str, points: list[int], sides: list[Made], usual: list[Scenario]) -> StressTrial:
+    changed = [one for one in sides if isinstance(one, Changed)]
+    scenarios = [*(usual[point] for point in points), *(one.scenario for one in changed)]
+    return StressTrial(
+        change=change,
+        points=points,
+        runs=[one.digest if isinstance(one, Changed) else None for one in sides],
+        settings=strict_json(changed[0].keys),
+        # A channel file gives the same channels under any seed.
+        is_paired=all("seed" not in one.keys or one.scenario.recording for one in changed),
+        is_exact=all(
+            one.recording and "draw" in dict(idle_in(one, Parts(one))) for one in scenarios
+        ),
+    )
