@@ -1,15 +1,15 @@
 """The tables of findings/cell-edge.md beyond its studies: python edge.py [DRAWS]"""
 
+import subprocess
 import sys
 import tempfile
 import tomllib
 
-from basestations.protocol.schemes import SCHEMES
 from scenarios import run_study
-from scenarios.reading.presets import presets
 
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 20
-STUDY = tomllib.loads(presets()["two-fair"].read_text("utf-8")) | {
+SHOW = [sys.executable, "-m", "scenarios.cli", "show", "two-fair"]
+STUDY = tomllib.loads(subprocess.check_output(SHOW, text=True)) | {
     "seed": 3,  # no constant was chosen on it
     "baselines": ["none"],
     "measure": "edge_perceived_throughput_mbps",
@@ -39,7 +39,7 @@ SETTINGS = {
 
 def summary(keys, schemes):
     variants = {
-        name: {"protocol.scheme": name, "protocol.listen": SCHEMES[name].cooperates}
+        name: {"protocol.scheme": name, "protocol.listen": name not in ("none", "soft-reuse")}
         for name in ("none", *schemes)
     }
     if "average" in variants:

@@ -4,8 +4,7 @@ import sys
 
 import numpy as np
 
-from scenarios import load, simulate
-from scenarios.runs.measures import METRICS
+from scenarios import Comparison, load, simulate
 
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 10
 BASE = {
@@ -39,9 +38,9 @@ for name, keys in CHANGES.items():
             for draw in range(DRAWS)
         ]
         rows = [
-            [METRICS[measure].read(run) for measure in MEASURES]
-            for run in runs
-            if run.status == "converged"
+            [row[measure] for measure in MEASURES]
+            for row in Comparison(enumerate(runs)).rows()
+            if row["status"] == "converged"
         ]
         means = 1e3 * np.array(rows, float).mean(axis=0) if rows else []
         print(name, scheme, len(rows), *(f"{mean:.0f}" for mean in means), sep=" | ")

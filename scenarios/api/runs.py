@@ -8,17 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from scenarios.api.notebook import axes_or_new, html_table
 from scenarios.reading.documents import read_document
 from scenarios.reports.run.comparison import comparison_footnotes, comparison_grid
-from scenarios.reports.run.summary import facts_of, heading, outcome
+from scenarios.reports.run.summary import facts_of, heading, outcome_text, title
 from scenarios.runs.build.parts import Parts
-from scenarios.runs.compare import contenders, run_together
-from scenarios.runs.folder import (
-    FIGURE_FILE,
-    REPLAY_FILE,
-    RESULT_FILE,
-    files_of_a_traced_run,
-    prepare_folder,
-    remove_traced_files,
-)
+from scenarios.runs.compare import run_together, runnable_schemes
 from scenarios.runs.measures import METRICS
 from scenarios.runs.notes.before import notes_on
 from scenarios.runs.objective import headline
@@ -29,7 +21,16 @@ from scenarios.runs.trace import save_trace
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.writing.ownership import FIGURE_METADATA
+from scenarios.writing.outputs import (
+    FIGURE_FILE,
+    FIGURE_METADATA,
+    REPLAY_FILE,
+    RESULT_FILE,
+    files_of_a_traced_run,
+    prepare_folder,
+    remove_traced_files,
+)
+from scenarios.writing.replacing import replacing, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,14 +46,14 @@ class Result(Record):
         return result
 
     def __repr__(self) -> str:
-        scheme, end = self.scenario["protocol"]["scheme"], outcome(self).partition(":")[0]
+        scheme, end = self.scenario["protocol"]["scheme"], outcome_text(self).partition(":")[0]
         return f"<Result of {scheme}, {heading(self)}: {end}, {self.sum_rate:.3f} bit/s/Hz>"
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        title = f"Scheme {self.scenario['protocol']['scheme']}, {heading(self)}"
-        return html_table(title, ([], [list(fact) for fact in facts_of(self).items()]), self.notes)
+        rows = [list(fact) for fact in facts_of(self).items()]
+        return html_table(title(self), ([], rows), self.notes)
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict a user, for a data frame. A missing number is NaN."""
@@ -101,15 +102,16 @@ class Result(Record):
         prepare_folder(folder, names)
         if self._trace is not None or text != _saved_text(folder):
             remove_traced_files(folder)
-        (folder / RESULT_FILE).write_text(text + "\n", encoding="utf-8")
+        write_whole(folder / RESULT_FILE, text + "\n")
         if self._trace is not None:
             from scenarios.reports.run.figure import draw_run  # Matplotlib is slow to load
             from scenarios.reports.run.replay import replay_page
 
             save_trace(self._trace, folder, has_events)
             figure = draw_run(self, self._trace)
-            figure.savefig(folder / FIGURE_FILE, dpi=150, metadata=FIGURE_METADATA)
-            (folder / REPLAY_FILE).write_text(replay_page(self, self._trace), encoding="utf-8")
+            with replacing(folder / FIGURE_FILE) as scratch:
+                figure.savefig(scratch, dpi=150, metadata=FIGURE_METADATA)
+            write_whole(folder / REPLAY_FILE, replay_page(self, self._trace))
 
 
 def _saved_text(folder: Path) -> str | None:
@@ -150,7 +152,7 @@ class Comparison(dict[str, Result]):
         user rate, and with traffic the mean perceived throughput. It is hatched if the run timed
         out or oscillates.
         """
-        from scenarios.reports.run.bars import draw_comparison
+        from scenarios.reports.run.figure import draw_comparison
 
         draw_comparison(ax := axes_or_new(ax), self)
         return ax
@@ -186,7 +188,7 @@ def compare(scenario: Scenario) -> Comparison:
 
     The keys are the schemes' names, and "average, negotiated" and "peak, negotiated".
     """
-    records = run_together(contenders(scenario)[0])
+    records = run_together(runnable_schemes(scenario)[0])
     return Comparison({name: Result._of(record) for name, record in records.items()})
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scenarios.reading.presets import DEFAULT_PRESET, preset_kind, presets
+from scenarios.reading.documents import DEFAULT_PRESET, preset_kind, presets
 from scenarios.runs.version import VERSION
 
 app = typer.Typer(

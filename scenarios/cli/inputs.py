@@ -4,28 +4,27 @@ from pathlib import Path
 
 from rich.console import Console
 
-from scenarios.reading.documents import CHANNEL_SUFFIXES
+from scenarios.reading.completion import document_of, is_study
+from scenarios.reading.documents import CHANNEL_SUFFIXES, preset_kind, presets
 from scenarios.reading.overrides import parse_settings
-from scenarios.reading.presets import preset_kind, presets
-from scenarios.reading.scenario import document_of, is_study
 from scenarios.reports.checked_input import plan_summary, scenario_summary
 from scenarios.reports.wording import table
 from scenarios.runs.loading import load
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.stress.planning import stress_warnings
+from scenarios.studies.planning.expansion import plan_study
+from scenarios.studies.stress.trials import stress_warnings
 
 
 def check(file: str, settings: list[str] | None) -> None:
     changes = parse_settings(settings)
     if Path(file).suffix.lower() in CHANNEL_SUFFIXES | {".txt", ".dat"}:
-        account = scenario_summary(load({"channel": {"file": file}}, changes), "channel file")
+        summary = scenario_summary(load({"channel": {"file": file}}, changes), "channel file")
     elif is_study([*document_of(file, changes), *changes]):
         planned = plan_study(file, changes)
-        account = plan_summary(planned.plan, planned.scenarios, stress_warnings(planned))
+        summary = plan_summary(planned.plan, planned.scenarios, stress_warnings(planned))
     else:
-        account = scenario_summary(load(file, changes), "scenario")
-    Console().print(account)
+        summary = scenario_summary(load(file, changes), "scenario")
+    Console().print(summary)
 
 
 def list_presets() -> None:

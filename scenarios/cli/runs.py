@@ -21,11 +21,11 @@ from scenarios.reports.run.summary import run_summary
 from scenarios.reports.wording import listed
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.compare import (
-    contenders,
     load_for_all,
     made_for_fair_cells,
     notes_on_all,
     run_together,
+    runnable_schemes,
 )
 from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
@@ -54,7 +54,7 @@ def compare(source: str, settings: list[str] | None, as_json: bool, every: bool)
     objective = objective_of(scenario.to_dict())
     is_short = objective == "sum rate" and not (every or as_json)
     set_aside = made_for_fair_cells(scenario, options) if is_short else []
-    runnable, refused = contenders(scenario, set_aside, options)
+    runnable, refused = runnable_schemes(scenario, set_aside, options)
     # The benchmark is slow beyond two cells, and with traffic the table has no use for it.
     is_worth_it = len(scenario.cells) <= 2 or scenario.controller.enabled
     if not (objective == "sum rate" or as_json or (objective == "fairness" and is_worth_it)):
@@ -86,11 +86,11 @@ def _run_and_tell(scenario: Scenario, as_json: bool, out: Path | None) -> None:
             prepare_folder(out, files)
     with blaming(scenario.protocol.scheme), waiting() as on_progress:
         parts = Parts(scenario)
-        for note in (foreseen := notes_on(parts)):  # one may say that the run will take long
+        for note in (before := notes_on(parts)):  # one may say that the run will take long
             _tell(note)
-        result = result_of(parts, foreseen, out is not None, on_progress)
+        result = result_of(parts, before, out is not None, on_progress)
         json.dumps(strict_json(result.details))  # which a user's scheme may fill with anything
-    for note in result.notes[len(foreseen) :]:
+    for note in result.notes[len(before) :]:
         _tell(note)
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))

@@ -1,12 +1,11 @@
 """Stations as learning agents: an environment to train in, and a trained policy as a scheme."""
 
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 from basestations import register_scheme
 from scenarios.learning.agent import Policy, on_flattened, scheme_of
-from scenarios.schema.errors import InputError
+from scenarios.learning.episodes import whole_number
 from scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ def parallel_env(scenario: Scenario, message_size: int = 2, flat: bool = False) 
     except ModuleNotFoundError as error:
         needs = f"parallel_env needs {(error.name or 'pettingzoo').partition('.')[0]}"
         raise ModuleNotFoundError(f'{needs}; install it with pip install ".[learning]"') from None
-    return StationsEnv(scenario, _checked_size(message_size), flat)
+    return StationsEnv(scenario, whole_number("message_size", message_size), flat)
 
 
 def register_policy(name: str, policy: Policy, message_size: int = 2, flat: bool = False) -> None:
@@ -39,10 +38,4 @@ def register_policy(name: str, policy: Policy, message_size: int = 2, flat: bool
     if not callable(policy):
         raise TypeError("policy: give a function from one agent's observation to its action")
     policy = partial(on_flattened, policy) if flat else policy
-    register_scheme(name, scheme_of(name, policy, _checked_size(message_size)))
-
-
-def _checked_size(message_size: object) -> int:
-    if not isinstance(message_size, Integral) or int(message_size) < 0:
-        raise InputError(f"message_size = {message_size!r}: give a whole number, 0 or more")
-    return int(message_size)
+    register_scheme(name, scheme_of(name, policy, whole_number("message_size", message_size)))

@@ -14,7 +14,15 @@ from backhaul.clock import nanoseconds
 from basestations.arrays import Floats
 from basestations.processes.run import Run
 from basestations.protocol.settings import node_name
-from scenarios.learning.agent import checked_action, steered_by
+from scenarios.learning.agent import (
+    Vector,
+    checked_action,
+    flattened,
+    layout,
+    observe,
+    steered_by,
+    while_down,
+)
 from scenarios.learning.episodes import (
     following,
     in_lockstep,
@@ -22,7 +30,6 @@ from scenarios.learning.episodes import (
     seeded,
     whole_periods_ns,
 )
-from scenarios.learning.observation import Vector, flattened, layout, observe, while_down
 from scenarios.runs.build.parts import Parts
 from scenarios.schema.errors import InputError, first_few
 from scenarios.schema.scenario import Scenario

@@ -12,10 +12,9 @@ from scenarios.runs.loading import scenario_of
 from scenarios.runs.lockstep import LockstepScheme, lockstep_overrides
 from scenarios.runs.notes.before import notes_on
 from scenarios.runs.refusals import check_keys
-from scenarios.schema.errors import InputError, warning
+from scenarios.schema.errors import InputError, is_warning, warning
 from scenarios.schema.scenario import Scenario
 
-WARNING = warning("")
 NO_SCHEME = {"protocol.scheme": "none", "protocol.options": {}, "protocol.limits": "fixed"}
 
 
@@ -28,7 +27,7 @@ def in_lockstep(given: Scenario, scheme: type[Scheme]) -> tuple[Scenario, list[s
         raise InputError("protocol.neighbours: only the stations in it are agents; name a pair")
     if parts.setup.timers[0].next_tick(parts.rules.delay_ns) >= parts.setup.horizon_ns:
         raise InputError("protocol.horizon: it ends before the agents' first step; lengthen it")
-    notes = [note.removeprefix(WARNING) for note in notes_on(parts) if note.startswith(WARNING)]
+    notes = [note.removeprefix(warning("")) for note in notes_on(parts) if is_warning(note)]
     return scenario, [*_overruled(given), *notes]
 
 
@@ -53,12 +52,16 @@ def whole_periods_ns(scenario: Scenario) -> float:
 
 def seeded(scenario: Scenario, seed: object) -> Scenario:
     """A file's draws take no seed, so there it also says which comes first."""
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed = {seed!r}: give a whole number, 0 or more")
-    draw = scenario.draw
+    seed, draw = whole_number("seed", seed), scenario.draw
     if draws := _draws_in_file(scenario):
-        draw = (draw + int(seed) - scenario.seed) % draws
-    return scenario.model_copy(update={"seed": int(seed), "draw": draw})
+        draw = (draw + seed - scenario.seed) % draws
+    return scenario.model_copy(update={"seed": seed, "draw": draw})
+
+
+def whole_number(name: str, value: object) -> int:
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"{name} = {value!r}: give a whole number, 0 or more")
+    return int(value)
 
 
 def following(scenario: Scenario) -> Scenario:

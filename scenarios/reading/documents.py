@@ -6,10 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from scenarios.reading.presets import presets
-from scenarios.reading.text import UNKNOWN, read_text
+from scenarios.reading.decoding import UNKNOWN, read_text
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion
+
+PRESETS = Path(__file__).parents[1] / "presets"
+DEFAULT_PRESET = "two-macro"
 
 CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv"}
 
@@ -25,6 +27,10 @@ _HINTS = {  # by a sign in the parser's message or in the line
     r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
     "": 'text and units need quotes, as in latency = "10 ms"',
 }
+
+
+def presets() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(PRESETS.rglob("*.toml"))}
 
 
 def locate(source: str | Path) -> Path:
@@ -124,3 +130,7 @@ def _explained(error: str, text: str) -> str:
     line = text.split("\n")[int(place[1] or 0) - 1]
     hint = next(hint for sign, hint in _HINTS.items() if re.search(sign, f"{error}\n{line}"))
     return f"{printable(error)}; {hint}"
+
+
+def preset_kind(path: Path) -> str:
+    return "study" if path.parent.name == "studies" else "scenario"

@@ -9,13 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from basestations.protocol.settings import node_name
-from scenarios.reports.run.recoveries import event_text
+from scenarios.reports.run.summary import event_text
 from scenarios.reports.wording import counted, dbm, duration, limit_text, table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.notes.before import notes_on
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.details import asked_for
-from scenarios.studies.plan import Plan, Sweep
+from scenarios.studies.planning.plan import Plan, Sweep
 
 _CELLS_ACROSS = 7
 _VALUES_SHOWN = 12
@@ -31,7 +30,7 @@ def plan_summary(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> 
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]
     facts += [(f"axis {name}", _sweep(sweep)) for name, sweep in plan.axes.items()]
-    if details := asked_for(plan):
+    if details := plan.shown_details:
         facts += [("from details()", f"{', '.join(details)}; only a run shows if a scheme has it")]
     return Group(
         Text(f"A valid study: {plan.title}", "bold"),

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from basestations.protocol.schemes import SCHEMES, has_limits, is_built_in
-from scenarios.reading.scenario import document_of, origin_of
+from scenarios.reading.completion import document_of, origin_of
 from scenarios.reading.shared_options import SharedOptions
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
@@ -68,7 +68,7 @@ def load_for_all(source: str, overrides: dict[str, Any]) -> tuple[Scenario, dict
     return scenario_of(document, own, origin), {option: given[option] for option in lacking}
 
 
-def contenders(
+def runnable_schemes(
     scenario: Scenario, set_aside: Container[str] = (), options: Mapping[str, Any] = {}
 ) -> tuple[dict[str, Parts], dict[str, str]]:
     """The scenario under each scheme that can run in it, and why the others cannot."""

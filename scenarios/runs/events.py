@@ -42,15 +42,15 @@ class EventOutcome(NamedTuple):
 
 def event_outcomes(result: Record) -> list[EventOutcome]:
     """In the scenario's order."""
-    episodes = []
+    outcomes = []
     for keys, recovery in zip(
         result.scenario.get("events") or [], result.recoveries or [], strict=True
     ):
         event, back_s = EventKeys.model_validate(keys), None
         if event.down_for is not None and round(event.at + event.down_for, 9) <= result.duration_s:
             back_s = round(event.at + event.down_for, 9)
-        episodes.append(EventOutcome(event, recovery, back_s))
-    return episodes
+        outcomes.append(EventOutcome(event, recovery, back_s))
+    return outcomes
 
 
 def last_event(result: Record) -> EventOutcome | None:
@@ -59,7 +59,7 @@ def last_event(result: Record) -> EventOutcome | None:
     return max(came, key=lambda one: (one.end_s, -one.event.at), default=None)
 
 
-def broken_s(result: Record, episode: EventOutcome) -> float | None:
+def broken_s(result: Record, outcome: EventOutcome) -> float | None:
     """None where there is no limit to break."""
     has_limits = any(cell.limit_w is not None for cell in result.leakage)
-    return episode.recovery.broken_s if has_limits or episode.recovery.broken_s else None
+    return outcome.recovery.broken_s if has_limits or outcome.recovery.broken_s else None

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from scenarios.reading.presets import DEFAULT_PRESET
-from scenarios.reading.scenario import document_of, origin_of, read_scenario
+from scenarios.reading.completion import document_of, origin_of, read_scenario
+from scenarios.reading.documents import DEFAULT_PRESET
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.refusals import check_keys
 from scenarios.schema.scenario import Origin, Scenario

@@ -1,4 +1,4 @@
-"""What a run's stations strive for, and so by which number it is judged."""
+"""A run's objective, and so by which number it is judged."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -42,10 +42,10 @@ def file_throughputs(result: Record) -> tuple[str, list[float]]:
 
 def bound_on_objective(result: Record) -> float | None:
     """What no policy's headline can beat, where that is known."""
-    aim, best = objective_of(result.scenario), result.optimal
-    if best is None or aim == "files":
+    objective, best = objective_of(result.scenario), result.optimal
+    if best is None or objective == "files":
         return None
-    return best.geometric_mean_bound if aim == "fairness" else best.upper_bound
+    return best.geometric_mean_bound if objective == "fairness" else best.upper_bound
 
 
 def fair_doubts(scenario: Mapping[str, Any]) -> Iterator[str]:
@@ -59,10 +59,10 @@ def fair_doubts(scenario: Mapping[str, Any]) -> Iterator[str]:
 
 
 def headline(result: Record) -> Headline:
-    aim = objective_of(result.scenario)
-    if aim == "files":
+    objective = objective_of(result.scenario)
+    if objective == "files":
         name, rates = file_throughputs(result)
         return Headline(f"mean {name}", fmean(rates) if rates else math.nan, "Mbit/s")
-    if aim == "fairness" and result.geometric_mean_rate is not None:
+    if objective == "fairness" and result.geometric_mean_rate is not None:
         return Headline("geometric mean user rate", result.geometric_mean_rate, "bit/s/Hz")
     return Headline("sum rate", result.sum_rate, "bit/s/Hz")

@@ -1,4 +1,4 @@
-"""The tables [[events]]: what befalls the network while it runs."""
+"""The tables [[events]]: crashes and changes of settings during a run."""
 
 import math
 from typing import Self

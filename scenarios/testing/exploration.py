@@ -1,9 +1,9 @@
 """`explore`: every placement of a few faults among a run's first messages."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from backhaul.clock import SECOND
@@ -12,16 +12,17 @@ from backhaul.network import Transit
 from backhaul.ports import LEAST_TIMEOUT_NS
 from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.protocol.settings import node_name
+from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.runs.build.parts import Parts
 from scenarios.schema.backhaul import FaultKeys
 from scenarios.schema.errors import InputError
+from scenarios.schema.events import EventKeys
 from scenarios.schema.scenario import Scenario
-from scenarios.testing.failure import Failure, failure_in
-from scenarios.testing.restarts import Restart, points_between, restarts_at, with_restart
-from scenarios.testing.verdicts import differ, judged
+from scenarios.testing.checks import Failure, differ, failure_in, judged
 
 Placement = tuple[Fault, ...]  # each counts all messages, so that their order is that of sending
+Restart = tuple[int, int]  # when, and which node
+AFTER_THE_LAST_NS = 1_000
 
 
 class Trial(NamedTuple):
@@ -98,7 +99,7 @@ def _with_a_fault(trial: Trial, sent: list[Transit], delay_ns: int) -> Iterator[
 
 
 def _with_a_restart(trial: Trial, sent: list[Transit]) -> Iterator[Trial]:
-    for restart in restarts_at(trial.setup, points_between(sent)):
+    for restart in restarts_at(trial.setup, _points_between(sent)):
         scenario = with_restart(trial.scenario, restart)
         yield Trial(scenario, Parts(scenario).setup, (*trial.restarts, restart))
 
@@ -156,3 +157,24 @@ def _with_keys(scenario: Scenario, fault: FaultKeys) -> Scenario:
     return scenario.model_copy(
         update={"backhaul": scenario.backhaul.model_copy(update={"faults": faults})}
     )
+
+
+def _points_between(sent: Sequence[Transit]) -> list[int]:
+    """A time in each gap between their departures and arrivals, and one just after the last."""
+    times = {one.sent_ns for one in sent}
+    times |= {one.delivered_ns for one in sent if one.delivered_ns is not None}
+    ends = [*sorted(times), max(times, default=0) + 2 * AFTER_THE_LAST_NS]
+    return [(start + end + 1) // 2 for start, end in pairwise(ends)]
+
+
+def restarts_at(setup: Setup, times_ns: Sequence[int]) -> Iterator[Restart]:
+    """Of each node that takes part, unless the scenario's own events have it down then."""
+    nodes = [*range(len(setup.sites)), *([CONTROLLER] if setup.scheme.controlled else [])]
+    for time_ns in (one for one in times_ns if one < setup.horizon_ns):
+        down = {one.node for one in setup.events if one.at_ns <= time_ns <= one.back_ns}
+        yield from ((time_ns, node) for node in nodes if node not in down)
+
+
+def with_restart(scenario: Scenario, restart: Restart) -> Scenario:
+    event = EventKeys(at=restart[0] / SECOND, node=node_name(restart[1]), down_for=0)
+    return scenario.model_copy(update={"events": [*(scenario.events or []), event]})

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
+from basestations.processes.nodes import new_station
 from basestations.processes.run import Run
+from basestations.processes.setup import Setup
 from scenarios.api.runs import simulate
 from scenarios.reading.overrides import merged
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import load
 from scenarios.schema.errors import InputError
 from scenarios.schema.scenario import Scenario
-from scenarios.testing.exploration import explore
-from scenarios.testing.failure import Failure, failure_in
+from scenarios.testing.checks import Failure, failure_in, judged
+from scenarios.testing.exploration import explore, restarts_at, with_restart
 from scenarios.testing.isolation import hidden_knowledge
-from scenarios.testing.restarts import can_be_rebuilt, restarts_at, with_restart
-from scenarios.testing.verdicts import judged
 
 SMALL = {
     "radio.subcarriers": 12,
@@ -62,7 +62,7 @@ def check_scheme(
         told = f"{name}, after a restart: {failure}"
         if strict:
             raise AssertionError(told)
-        if can_be_rebuilt(Parts(failure.model_copy(update={"events": None})).setup):
+        if _can_be_rebuilt(Parts(failure.model_copy(update={"events": None})).setup):
             warnings.warn(told, stacklevel=2)
         break
 
@@ -109,3 +109,14 @@ def _fault_in(scenario: Scenario) -> str | None:
         )
     elsewhere = scenario.model_copy(update={"draw": scenario.draw + 1})
     return hidden_knowledge(Parts(scenario).setup, Parts(elsewhere).setup)
+
+
+def _can_be_rebuilt(setup: Setup) -> bool:
+    """Whether the scheme's constructor can be called again for a station that has been running."""
+    try:
+        for site in setup.sites:
+            Run(setup).advance()
+            new_station(setup, site)
+    except Exception:
+        return False
+    return True

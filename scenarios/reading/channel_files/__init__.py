@@ -1,22 +1,26 @@
 """Reads a user's channel file. What the file leaves open is asked for, never guessed."""
 
+import hashlib
+import time
 from collections import deque
+from functools import lru_cache
 from pathlib import Path
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from scenarios.reading.channel_files.arrays import check_headers, read_arrays
-from scenarios.reading.channel_files.csv_files import read_csv
 from scenarios.reading.channel_files.formats import CSV, RAYS, format_of
-from scenarios.reading.channel_files.names import Place
+from scenarios.reading.channel_files.formats.csv_table import read_csv
+from scenarios.reading.channel_files.gathering import check_headers, read_arrays
+from scenarios.reading.channel_files.names import Place, files_named
 from scenarios.reading.channel_files.serving import among, stated_cells, strongest_cells
-from scenarios.reading.channel_files.sources import files_named, sha256_of
 from scenarios.reading.channel_files.stored import Log, Refusal, check_text_size
 from scenarios.reading.documents import printable
 from scenarios.schema.channel import READING_KEYS, ChannelKeys
-from scenarios.schema.errors import InputError, first_few, warning
+from scenarios.schema.errors import InputError, first_few
 from scenarios.schema.recording import Recording
+
+_SETTLED_NS = 3 * 10**9  # some file systems stamp times to 2 s
 
 # A study loads its scenario once a point. All points share a recording while any holds it, and
 # the last two read stay at hand for loops that hold none.
@@ -32,17 +36,15 @@ def read_channel(settings: ChannelKeys) -> Recording:
         keys = repr([getattr(settings, key) for key in ("file", *READING_KEYS)])
         # With the sizes in the key, a file that has grown past a limit is not hashed below.
         key = (keys, *(f"{path} {path.stat().st_size}" for path in files.values()))
-        if (recording := _in_use.get(key)) is None or recording.sha256 != sha256_of(files):
+        if (recording := _in_use.get(key)) is None or recording.sha256 != _sha256_of(files):
             recording = _in_use[key] = _read(files, settings, log)
             _recent.append(recording)
+        return recording
     except Refusal as refusal:
-        fault = f"it is {RAYS}" if log.found_rays else refusal
-        raise InputError(f"{printable(settings.file)}: {fault}") from None
+        fault = f"it is {RAYS}" if log.found_rays else str(refusal)
     except OSError as error:
-        raise InputError(
-            f"{printable(settings.file)}: {error.strerror}; check channel.file"
-        ) from None
-    return recording
+        fault = f"{error.strerror}; check channel.file"
+    raise InputError(f"{printable(settings.file)}: {fault}")
 
 
 def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recording:
@@ -55,14 +57,14 @@ def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recordin
     else:
         check_headers(files, settings, log)
     if log.found_rays:
-        log.notes.append(warning(f"the channel file seems to be {RAYS}."))
+        log.warn(f"the channel file seems to be {RAYS}.")
     # Hashing is slow, so the limits come first. All that is kept is read between the two hashes.
-    digest = sha256_of(files)
+    digest = _sha256_of(files)
     if is_table:
         gain, serving = read_csv(files[()], settings, log)
     else:
         gain, serving = read_arrays(files, settings, log)
-    if sha256_of(files) != digest:
+    if _sha256_of(files) != digest:
         raise Refusal("the file changed while it was read; wait until it is written")
     cells = stated_cells(gain, serving, settings, log)
     if (picked := settings.stations) is not None:
@@ -74,12 +76,10 @@ def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recordin
     if not gain.any():
         raise Refusal("every gain is zero; check the file, and channel.variable")
     if empty := np.flatnonzero(~gain.any(axis=(1, 2, 3, 4))).tolist():
-        log.notes.append(
-            warning(
-                f"every gain is zero in draw {first_few(empty)} of the batch, counted from "
-                "0. A study counts such a draw with a rate of zero; if it was never filled, "
-                "remove it from the file."
-            )
+        log.warn(
+            f"every gain is zero in draw {first_few(empty)} of the batch, counted from "
+            "0. A study counts such a draw with a rate of zero; if it was never filled, "
+            "remove it from the file."
         )
     by_draw, is_by_gain = gain.mean(axis=(1, -1)), cells is None
     cells = strongest_cells(by_draw, settings, log) if cells is None else cells
@@ -93,8 +93,29 @@ def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recordin
     if (steps := gain.shape[1]) > 1:
         log.notes.append(f"The file's {steps:,} time steps are replayed, each for channel.slot.")
     gain.flags.writeable = False
-    mean, told = (
-        by_draw.mean(axis=0)[:, places],
-        (tuple(dict.fromkeys(log.notes)), tuple(log.reading.items())),
-    )
+    mean = by_draw.mean(axis=0)[:, places]
+    told = tuple(dict.fromkeys(log.notes)), tuple(log.reading.items())
     return Recording(gain, log.phase, mean, cells[places], places, is_by_gain, digest, *told)
+
+
+def _sha256_of(files: dict[Place, Path]) -> str:
+    """A file's own hash; of several, the hash of their hashes, one a line."""
+    digests = [_digest(path) for path in files.values()]
+    if list(files) == [()]:
+        return digests[0]
+    return hashlib.sha256("".join(f"{digest}\n" for digest in digests).encode()).hexdigest()
+
+
+def _digest(path: Path) -> str:
+    status = path.stat()
+    # A file that was written just now may change again without getting a new time stamp.
+    if abs(time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns)) < _SETTLED_NS:
+        return _stamped_digest.__wrapped__(path, ())
+    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return _stamped_digest(path, stamp)
+
+
+@lru_cache(maxsize=2**14)
+def _stamped_digest(path: Path, _stamp: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable
 from itertools import product
+from pathlib import Path
 
 from scenarios.reading.channel_files.stored import Log, Refusal, Stored, dimensions
+from scenarios.schema import size_limits
 from scenarios.schema.channel import BY_STRENGTH, ChannelKeys
-from scenarios.schema.errors import first_few, warning
+from scenarios.schema.errors import first_few
 
 Place = tuple[int, ...]  # along the axes that the stars make
 
@@ -102,7 +104,7 @@ def matching(pattern: str, names: Iterable[str], log: Log) -> dict[Place, str]:
     for used in along:
         if used[0] > 1 or used[-1] - used[0] >= len(used):
             shown = first_few(used)
-            log.notes.append(warning(f"{pattern} skips numbers; taken in order are {shown}."))
+            log.warn(f"{pattern} skips numbers; taken in order are {shown}.")
     places = product(*(range(len(used)) for used in along))
     return {place: found[at] for place, at in zip(places, product(*along), strict=True)}
 
@@ -115,3 +117,20 @@ def _as_vectors(name: str) -> str:
 def starred(name: str) -> str:
     """The pattern for all entries of the cell or struct array that this name lies in."""
     return re.sub(r"(?<=[{(,])\d+(?=[,})])", "*", _as_vectors(name))
+
+
+def files_named(path: Path, log: Log) -> dict[Place, Path]:
+    names: dict[Place, str] = {(): path.name}
+    if "*" in path.name and path.parent.is_dir():
+        names = matching(path.name, (entry.name for entry in path.parent.iterdir()), log)
+    if not names:
+        raise Refusal("no file matches; each * stands for a number, as in bs*.npy for bs1.npy")
+    files = {place: path.parent / name for place, name in names.items()}
+    if not all(file.is_file() for file in files.values()):
+        raise Refusal("no such file; check channel.file, which is relative to the scenario file")
+    if (size := sum(file.stat().st_size for file in files.values())) > size_limits.UNPACKED_BYTES:
+        raise Refusal(
+            f"{size:,} bytes, over the limit of {size_limits.UNPACKED_BYTES:,}; "
+            "save only what is needed"
+        )
+    return files

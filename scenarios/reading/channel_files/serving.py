@@ -15,7 +15,7 @@ from scenarios.reading.channel_files.stored import (
     dimensions,
 )
 from scenarios.schema.channel import ChannelKeys
-from scenarios.schema.errors import first_few, warning
+from scenarios.schema.errors import first_few
 from scenarios.schema.recording import NOBODY
 
 
@@ -81,10 +81,8 @@ def strongest_cells(by_draw: Floats, settings: ChannelKeys, log: Log) -> Ints:
         log.reading["serving"] = "the strongest station, by mean gain"
         log.notes.append("With no serving given, each user is attached to its strongest station.")
     if (by_draw.argmax(axis=1) != cells).any():
-        log.notes.append(
-            warning(
-                "the strongest station differs between the draws of the batch, but a user "
-                "keeps the one that is strongest on average; set channel.serving to choose."
-            )
+        log.warn(
+            "the strongest station differs between the draws of the batch, but a user "
+            "keeps the one that is strongest on average; set channel.serving to choose."
         )
     return np.where(is_reached, cells, NOBODY)

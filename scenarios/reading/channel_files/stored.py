@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.schema import size_limits
+from scenarios.schema.errors import warning
 
 Array = NDArray[Any]
 _LONGEST = {
@@ -42,6 +43,9 @@ class Log:
     found_rays: bool = False
     #: Of a matrix's rows and of its columns: the first file that had labels, and those.
     labels: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
+
+    def warn(self, text: str) -> None:
+        self.notes.append(warning(text))
 
     def keep_phase(self, values: Array) -> None:
         """Of amplitudes in a recording's axes. It tells something only as the channel moves."""

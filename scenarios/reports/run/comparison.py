@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 
 from rich.console import Group
 from rich.text import Text
 
 from basestations.protocol.settings import node_name
-from scenarios.reports.run.summary import CELLS_SHOWN, heading
-from scenarios.reports.wording import Grid, duration, listed, mbps, share, table
+from scenarios.reports.run.summary import CELLS_SHOWN, file_numbers, heading
+from scenarios.reports.wording import Grid, duration, listed, share, table
 from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,
@@ -21,18 +20,17 @@ from scenarios.runs.objective import (
     objective_of,
 )
 from scenarios.runs.record import Record
-from scenarios.runs.user_results import edge_rate
 
 
 def comparison_grid(results: Mapping[str, Record]) -> Grid:
-    aim, bound = objective_of(next(iter(results.values())).scenario), bound_of(results)
+    objective, bound = objective_of(next(iter(results.values())).scenario), bound_of(results)
     any_lost = any(result.lost_messages for result in results.values())
     rows = []
     for name, result in results.items():
         row = {"scheme": name}
-        if aim == "files":
-            row |= _on_files(result)
-        elif aim == "fairness":
+        if objective == "files":  # the sum rate would only show how many files arrived
+            row |= file_numbers(result)
+        elif objective == "fairness":
             row |= _on_fairness(result, bound)
         else:
             row |= _on_sum_rate(result, bound)
@@ -52,7 +50,8 @@ def _on_sum_rate(result: Record, bound: float) -> dict[str, str]:
     row["of bound"] = share(result.sum_rate, bound)
     if result.scenario.get("scheduling") is not None:
         return row | {"5th percentile": f"{result.edge_rate:.3f}"}
-    return row | {"converged at": _end(result)}
+    end = result.status if result.detected_s is None else duration(result.detected_s)
+    return row | {"converged at": end}
 
 
 def _on_fairness(result: Record, bound: float) -> dict[str, str]:
@@ -65,30 +64,20 @@ def _on_fairness(result: Record, bound: float) -> dict[str, str]:
     }
 
 
-def _on_files(result: Record) -> dict[str, str]:
-    """The sum rate would only show how many files arrived."""
-    rates = file_throughputs(result)[1] or [math.nan]
-    return {
-        "mean throughput": mbps(fmean(rates)),
-        "5th percentile": mbps(edge_rate(rates)),
-        "load": f"{fmean(cell.load for cell in result.traffic or []):.0%}",
-    }
-
-
 def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
     first = next(iter(results.values()))
-    aim, units = objective_of(first.scenario), f"Rates are in {headline(first).unit}."
-    if aim == "files":
+    objective, units = objective_of(first.scenario), f"Rates are in {headline(first).unit}."
+    if objective == "files":
         notes = [f"{units} Each user counts with its {file_throughputs(first)[0]}."]
         notes.append(f"No bound applies: {NO_BOUND_FOR_FILES}.")
-    elif aim == "fairness":
+    elif objective == "fairness":
         notes = [f"{units} The mean and the percentile are over users.", *_on_fair_bound(first)]
     else:
         notes = [f"{units} No allocation can beat the bound, {bound_of(results):.3f}."]
         if len(first.cell_rates) > 2:
             notes.append("Beyond two cells it may be loose, and optimal is only the best found.")
         notes += _on_limits(results)
-    if aim != "sum rate" and "optimal" in results:
+    if objective != "sum rate" and "optimal" in results:
         notes.append("Here optimal is only a central controller, and others may beat it.")
     if any(result.lost_messages for result in results.values()):
         notes.append("The last column counts lost messages.")
@@ -112,10 +101,6 @@ def _on_fair_bound(result: Record) -> list[str]:
         return [f"The bound on the geometric mean is {NOT_COMPUTED}."]
     fact = f"No policy's geometric mean can beat the bound, {bound:.3f}."
     return [fact, *fair_doubts(result.scenario)] if bound else [f"Here {UNREACHED}."]
-
-
-def _end(result: Record) -> str:
-    return result.status if result.detected_s is None else duration(result.detected_s)
 
 
 def _on_limits(results: Mapping[str, Record]) -> list[str]:

@@ -1,6 +1,8 @@
-"""The figures of one run: rate over time, the message exchange, powers, users and the map."""
+"""The figures of a run (rates, messages, powers, users and the map), and of a comparison."""
 
+import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,35 +15,36 @@ from matplotlib.ticker import MaxNLocator
 
 from basestations.protocol.settings import node_name
 from scenarios.reports.mathtext import as_mathtext
+from scenarios.reports.run.comparison import bound_of
 from scenarios.reports.run.exchange import draw_messages
 from scenarios.reports.run.sharing import BESIDE, free_colours, name_in_legend, set_quantity
-from scenarios.reports.run.summary import CELLS_SHOWN, heading, outcome
+from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
 from scenarios.reports.wording import milliseconds
-from scenarios.runs.objective import file_throughputs, objective_of
+from scenarios.runs.objective import file_throughputs, headline, objective_of
 from scenarios.runs.record import Positions, Record
 from scenarios.runs.trace import GIVEN_UP, Trace, outages_in
 
 MILLISECOND = 1e6
 STATION_MARKERS = {"macro": "^", "femto": "s"}
+UNSETTLED = {"timeout": "///", "oscillating": "xxx"}  # and their hatching
 
 
 def draw_run(result: Record, trace: Trace) -> Figure:
     figure = Figure(figsize=(14 if result.positions else 10, 8.5), layout="constrained")
-    title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result, milliseconds)}"
-    figure.suptitle(as_mathtext(f"{title}\n{outcome(result, milliseconds)}"))
+    words = f"{title(result, milliseconds)}\n{outcome_text(result, milliseconds)}"
+    figure.suptitle(as_mathtext(words))
     rows: Any = [["rates"] * 2, ["messages"] * 2, ["powers", "users"]]
     if result.positions:
         rows = [["rates", "map"], ["messages", "map"], ["powers", "users"]]
     axes = figure.subplot_mosaic(
         rows, height_ratios=[3, 2, 3], width_ratios=[4, 3 if result.positions else 2]
     )
-    rates, messages, powers = axes["rates"], axes["messages"], axes["powers"]
     if result.positions:
         _draw_map(axes["map"], result, result.positions)
     draw_users(axes["users"], result)
-    draw_rates(rates, result)
-    draw_messages(messages, result, trace)
-    draw_powers(powers, result)
+    draw_rates(axes["rates"], result)
+    draw_messages(axes["messages"], result, trace)
+    draw_powers(axes["powers"], result)
     return figure
 
 
@@ -168,3 +171,26 @@ def _draw_map(axes: Axes, result: Record, positions: Positions) -> None:
     axes.legend(handles=key, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.margins(0.08)
+
+
+def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
+    first = next(iter(results.values()))
+    measure, _, unit = headline(first)
+    label = f"{measure.capitalize()} ({unit})"
+    if bound := bound_of(results):
+        label += "; dashed, the upper bound"
+        axes.axvline(bound, color="black", linestyle="--", linewidth=1)
+    names = [
+        as_mathtext(f"{name} ({result.status})" if result.status in UNSETTLED else name)
+        for name, result in results.items()
+    ]
+    rates = [headline(result).value for result in results.values()]
+    bars = axes.barh(names, rates, color="#56B4E9")
+    numbers = axes.bar_label(bars, fmt="%.2f", label_type="center")
+    for bar, number, result in zip(bars, numbers, results.values(), strict=True):
+        if result.status in UNSETTLED:
+            bar.set(facecolor="white", edgecolor="#56B4E9", hatch=UNSETTLED[result.status])
+            number.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 0.5})
+    if all(map(math.isnan, rates)):
+        axes.text(0.5, 0.5, "No user had a file", ha="center", transform=axes.transAxes)
+    axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))

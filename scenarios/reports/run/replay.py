@@ -11,8 +11,7 @@ from backhaul.clock import SECOND
 from basestations.arrays import Floats
 from basestations.processes.monitor import Frame
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.run.recoveries import recovery_facts
-from scenarios.reports.run.summary import facts_of, heading, outcome, remedy, throughput_fact
+from scenarios.reports.run.summary import facts_of, title
 from scenarios.reports.wording import counted, duration, milliseconds
 from scenarios.runs.objective import objective_of
 from scenarios.runs.record import Record
@@ -64,23 +63,27 @@ def replay_page(result: Record, trace: Trace) -> str:
         undefined=StrictUndefined,
     )
     return environment.get_template("replay.html").render(
-        title=f"Scheme {result.scenario['protocol']['scheme']}, {heading(result, milliseconds)}",
-        outcome=outcome(result, milliseconds),
-        rates=_rates(result),
-        recoveries=recovery_facts(result, milliseconds),
-        result=result,
-        remedy=remedy(result),
+        title=title(result, milliseconds),
+        paragraphs=_paragraphs(result),
+        notes=result.notes,
         holds=holds,
         data=data,
         plotly=get_plotlyjs(),
     )
 
 
-def _rates(result: Record) -> dict[str, str]:
-    facts = throughput_fact(result) | {"Sum rate": f"{result.sum_rate:.3f} bit/s/Hz"}
+def _paragraphs(result: Record) -> list[str]:
+    """The outcome with the main rates, then each event, and the remedy."""
+    lines = {name: f"{name}: {fact}" for name, fact in facts_of(result, milliseconds).items()}
+    lines["Sum rate"] = lines["Sum rate"].partition(",")[0]  # the number alone
+    main = ["Outcome", "Perceived throughput", "Sum rate"]
     if objective_of(result.scenario) == "fairness":
-        facts["Cell edge"] = facts_of(result)["Cell edge"]
-    return facts
+        main.append("Cell edge")
+    return [
+        " ".join(f"{lines[name]}." for name in main if name in lines),
+        *(f"{line}." for name, line in lines.items() if "events" in name),
+        *(line for name, line in lines.items() if name == "Remedy"),
+    ]
 
 
 def _step(frame: Frame, width: int) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""A run, told in the terminal, with what to change if it has not converged."""
+"""A run in words: the facts that the terminal, a notebook, the figure and the replay all show."""
 
+import math
 from statistics import fmean
 
 from rich.console import Group
@@ -7,9 +8,18 @@ from rich.table import Table
 from rich.text import Text
 
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.run.recoveries import recovery_facts
-from scenarios.reports.wording import TimeWording, counted, dbm, duration, mbps, share, table
-from scenarios.runs.events import event_outcomes
+from scenarios.reports.wording import (
+    TimeWording,
+    counted,
+    dbm,
+    duration,
+    limit_text,
+    listed,
+    mbps,
+    share,
+    table,
+)
+from scenarios.runs.events import EventOutcome, broken_s, event_outcomes
 from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,
@@ -22,9 +32,11 @@ from scenarios.runs.objective import (
 )
 from scenarios.runs.record import Record
 from scenarios.runs.user_results import edge_rate
+from scenarios.schema.events import EventKeys
 
 ROUNDS_SHOWN = 12
 CELLS_SHOWN = 4
+EVENTS_SHOWN = 8
 
 BY_CHANCE = "--set protocol.update_probability=0.5"
 HOLD = "--set protocol.max_switches=5"
@@ -41,7 +53,11 @@ def heading(result: Record, time: TimeWording = duration) -> str:
     return f"{cells}, schedule {protocol['schedule']}, {links}"
 
 
-def outcome(result: Record, time: TimeWording = duration) -> str:
+def title(result: Record, time: TimeWording = duration) -> str:
+    return f"Scheme {result.scenario['protocol']['scheme']}, {heading(result, time)}"
+
+
+def outcome_text(result: Record, time: TimeWording = duration) -> str:
     rounds = counted(result.rounds, "round")
     if result.status == "converged":
         return (
@@ -58,12 +74,13 @@ def outcome(result: Record, time: TimeWording = duration) -> str:
 
 
 def run_summary(result: Record) -> Group:
-    title = f"Scheme {result.scenario['protocol']['scheme']}, {heading(result)}"
-    parts: list[Table | Text] = [Text(title, "bold")]
+    parts: list[Table | Text] = [Text(title(result), "bold")]
     if result.history:
         parts += [Text("\nRates by round, bit/s/Hz"), _rounds(result)]
-    parts += [Text(), _cells(result), Text(), _facts(result)]
-    return Group(*parts)
+    facts = Table.grid(padding=(0, 2))
+    for label, fact in facts_of(result).items():
+        facts.add_row(Text(label, "bold"), Text(fact))
+    return Group(*parts, Text(), _cells(result), Text(), facts)
 
 
 def _rounds(result: Record) -> Table:
@@ -100,14 +117,14 @@ def _cells(result: Record) -> Table:
     return table(["cell", "rate", "final leakage", "limit", "limit broken"], rows)
 
 
-def facts_of(result: Record) -> dict[str, str]:
+def facts_of(result: Record, time: TimeWording = duration) -> dict[str, str]:
     span = "time" if result.cycle is None else "one cycle"
     mean = "" if result.status == "converged" else f", the mean over {span}"
     lost = f" ({result.lost_messages:,} lost)" if result.lost_messages else ""
     facts = {
-        "Outcome": outcome(result),
-        **recovery_facts(result),
-        **throughput_fact(result),
+        "Outcome": outcome_text(result, time),
+        **_recoveries(result, time),
+        **_throughput(result),
         "Sum rate": f"{result.sum_rate:.3f} bit/s/Hz{mean}",
         "Optimum": _optimum(result),
         **(_users(result) if result.users else {}),
@@ -121,10 +138,8 @@ def facts_of(result: Record) -> dict[str, str]:
     if details := result.details[0]:
         facts["Details"] = ", ".join(f"{key} {_brief(value)}" for key, value in details.items())
     if result.held is not None:
-        held, most = (
-            sum(one.subcarriers for one in result.held),
-            max(one.forgone_rate for one in result.held),
-        )
+        held = sum(one.subcarriers for one in result.held)
+        most = max(one.forgone_rate for one in result.held)
         facts["Held"] = (
             f"{counted(held, 'subcarrier')}; a free best response would gain a station at most "
             f"{most:.2g} bit/s/Hz"
@@ -132,13 +147,6 @@ def facts_of(result: Record) -> dict[str, str]:
     if advice := remedy(result):
         facts["Remedy"] = advice
     return facts
-
-
-def _facts(result: Record) -> Table:
-    grid = Table.grid(padding=(0, 2))
-    for label, fact in facts_of(result).items():
-        grid.add_row(Text(label, "bold"), Text(fact))
-    return grid
 
 
 def _users(result: Record) -> dict[str, str]:
@@ -156,7 +164,7 @@ def _users(result: Record) -> dict[str, str]:
     facts["Files"] = (
         f"{sum(one.files for one in result.traffic):,} arrived, "
         f"{sum(one.unfinished for one in result.traffic):,} unfinished; "
-        f"load {fmean(one.load for one in result.traffic):.0%}"
+        f"load {file_numbers(result)['load']}"
     )
     return facts
 
@@ -167,12 +175,20 @@ def _served(rates: list[float]) -> str:
     return f"all {len(rates):,} were served"
 
 
-def throughput_fact(result: Record) -> dict[str, str]:
-    """Empty unless some user had a file."""
+def file_numbers(result: Record) -> dict[str, str]:
+    rates = file_throughputs(result)[1] or [math.nan]
+    return {
+        "mean throughput": mbps(fmean(rates)),
+        "5th percentile": mbps(edge_rate(rates)),
+        "load": f"{fmean(cell.load for cell in result.traffic or []):.0%}",
+    }
+
+
+def _throughput(result: Record) -> dict[str, str]:
     name, rates = file_throughputs(result)
     if not rates:
         return {}
-    mean, edge = mbps(fmean(rates)), mbps(edge_rate(rates))
+    mean, edge, _ = file_numbers(result).values()
     return {name.capitalize(): f"mean {mean}, 5th percentile {edge} Mbit/s"}
 
 
@@ -183,13 +199,13 @@ def _brief(value: object) -> str:
 
 
 def _optimum(result: Record) -> str:
-    best, aim = result.optimal, objective_of(result.scenario)
-    if aim == "files":
+    best, objective = result.optimal, objective_of(result.scenario)
+    if objective == "files":
         kept = "" if best is None else "; the result keeps that bound under `optimal`"
         return f"none applies: {NO_BOUND_FOR_FILES}{kept}"
     if best is None or (bound := bound_on_objective(result)) is None:
         return NOT_COMPUTED
-    if aim == "fairness":
+    if objective == "fairness":
         fact = (
             f"a geometric mean of at most {bound:.3f} bit/s/Hz; "
             f"this run has {share(headline(result).value, bound)} of it"
@@ -256,3 +272,56 @@ def _for_cycle(result: Record) -> str:
     if can_hold:
         return f"subcarriers keep changing user; try {HOLD}"
     return "the powers keep swinging; try other limits, or another scheme"
+
+
+def event_text(event: EventKeys, time: TimeWording = duration) -> str:
+    changes = []
+    if event.down_for == 0:
+        changes.append("restarts")
+    elif event.down_for == math.inf:
+        changes.append("goes down for good")
+    elif event.down_for is not None:
+        changes.append(f"goes down for {time(event.down_for)}")
+    if event.limit is not None:
+        changes.append(f"gets a new limit ({limit_text(event.limit)})")
+    if event.power is not None:
+        changes.append(f"gets a new power ({dbm(event.power)})")
+    if event.weights is not None:
+        changes.append("gets new weights")
+    return f"at {time(event.at)}, {event.node} {listed(changes)}"
+
+
+def _recoveries(result: Record, time: TimeWording) -> dict[str, str]:
+    outcomes = event_outcomes(result)
+    facts = {
+        f"events.{number}": f"{event_text(one.event, time)}: {_recovery_text(result, one, time)}"
+        for number, one in enumerate(outcomes[:EVENTS_SHOWN])
+    }
+    if more := outcomes[EVENTS_SHOWN:]:
+        facts["More events"] = f"{len(more):,}, which the result has under `recoveries`"
+    return facts
+
+
+def _recovery_text(result: Record, outcome: EventOutcome, time: TimeWording) -> str:
+    if not outcome.came:
+        is_late = outcome.event.at >= result.duration_s
+        return "the run ended before that" if is_late else "no controller takes part"
+    lost_rate = outcome.recovery.lost_rate
+    if lost_rate is not None:
+        since = "later" if outcome.back_s is None else "after its return"
+        parts = [
+            f"settled {time(outcome.to_settle_s)} and detected {time(outcome.to_detect_s)} {since}"
+        ]
+        if rounded := round(lost_rate, 3):
+            side = "below" if rounded > 0 else "above"
+            parts.append(
+                f"until then the sum rate averaged {abs(rounded):.3f} {side} where it settled"
+            )
+    elif result.status == "tracking":
+        parts = ["nothing settles in a run that tracks"]
+    else:
+        parts = ["no convergence was detected before the next event or the end"]
+    if (broken := broken_s(result, outcome)) is not None:
+        breach = f"a limit was broken for {time(broken)}" if broken else "no limit was broken"
+        parts.append(f"after this event, {breach}")
+    return "; ".join(parts)

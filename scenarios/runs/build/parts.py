@@ -17,10 +17,11 @@ from basestations.protocol.schemes import is_built_in, scheme_for
 from basestations.protocol.settings import Site, node_name
 from basestations.radio.channel import Channel
 from scenarios.runs.build.channel import channel_of, mean_gain_of
-from scenarios.runs.build.events import events_of, heartbeat_of
 from scenarios.runs.build.layout import Layout, layout_of
 from scenarios.runs.build.links import controller_pairs, faults_of, topology_of
 from scenarios.runs.build.stations import (
+    events_of,
+    heartbeat_of,
     named_pairs,
     neighbourhood_of,
     rules_of,
@@ -32,7 +33,7 @@ from scenarios.runs.build.users import Users, users_of
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
 
-PATIENCE = 10_000  # round trips or periods
+HORIZON_STEPS = 10_000  # round trips or periods
 MOST_UPDATES = 50_000  # of a station under `periodic`, where waiting is work
 
 
@@ -191,9 +192,9 @@ class Parts:
             return nanoseconds(self.scenario.horizon)
         times_ns = [time for one in events for time in (one.at_ns, one.back_ns) if time < math.inf]
         last_event_ns = int(max(times_ns, default=0))
-        calm_ns = max(self.topology.last_change_ns, last_event_ns)
+        last_change_ns = max(self.topology.last_change_ns, last_event_ns)
         if self.rules.schedule != "periodic":
-            return calm_ns + PATIENCE * self.round_trip_ns
+            return last_change_ns + HORIZON_STEPS * self.round_trip_ns
         slowest = max(timer.period_ns + timer.offset_ns for timer in timers)
-        wanted = calm_ns + max(PATIENCE * slowest, 100 * self.round_trip_ns)
+        wanted = last_change_ns + max(HORIZON_STEPS * slowest, 100 * self.round_trip_ns)
         return min(wanted, last_event_ns + MOST_UPDATES * min(timer.period_ns for timer in timers))

@@ -1,5 +1,7 @@
-"""The scenario's stations: their settings, neighbours and timers."""
+"""The scenario's stations: their settings, neighbours, timers and events."""
 
+import math
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -10,26 +12,34 @@ from basestations.air.slots import StageSettings
 from basestations.air.stages.link_adaptation import AdaptationSettings
 from basestations.air.stages.traffic import TrafficSettings
 from basestations.arrays import Floats
-from basestations.processes.setup import ERROR_STREAM, OFFSET_STREAM, TRAFFIC_STREAM
+from basestations.processes.setup import (
+    ERROR_STREAM,
+    OFFSET_STREAM,
+    TRAFFIC_STREAM,
+    Event,
+    Heartbeat,
+)
 from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
-from basestations.protocol.settings import Limit, Rules, Site
+from basestations.protocol.settings import Limit, Rules, Site, node_index
 from scenarios.runs.build.users import Users
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.fields import limit_watts
 from scenarios.schema.scenario import Scenario
 
+BEATS = 10  # that must go missing in a row, before a peer is given up on
+
 
 def rules_of(scenario: Scenario) -> Rules:
     protocol = scenario.protocol
-    patience = protocol.fallback_after
+    fallback = protocol.fallback_after
     return Rules(
         schedule=protocol.schedule,
         start=protocol.start,
         compute_ns=nanoseconds(protocol.compute_time),
         tolerance=protocol.tolerance,
         update_probability=protocol.update_probability,
-        fallback_after_ns=None if patience is None else nanoseconds(patience),
+        fallback_after_ns=None if fallback is None else nanoseconds(fallback),
         max_switches=protocol.max_switches,
         power_ratio=protocol.power_ratio,
         delay_ns=scenario.delay_slots * nanoseconds(scenario.channel.slot),
@@ -109,28 +119,60 @@ def _limit(cell: CellKeys, subcarriers: int) -> Limit:
 
 def stage_settings_of(scenario: Scenario) -> StageSettings:
     scheduling, traffic = scenario.scheduling, scenario.file_traffic
-    work = StageSettings(announces=scenario.protocol.announce > 0)
+    settings = StageSettings(announces=scenario.protocol.announce > 0)
     if scheduling is not None:
         is_fair = scheduling.rule == "proportional-fair"
-        work = work._replace(window_ns=nanoseconds(scheduling.window) if is_fair else 0)
+        settings = settings._replace(window_ns=nanoseconds(scheduling.window) if is_fair else 0)
     if traffic is not None:
         size = traffic.file_size / scenario.radio.bandwidth * SECOND
         seed = scenario.streams.child(TRAFFIC_STREAM)
         files_a_slot = traffic.arrivals * scenario.channel.slot
-        work = work._replace(traffic=TrafficSettings(size, traffic.file_size, files_a_slot, seed))
+        settings = settings._replace(
+            traffic=TrafficSettings(size, traffic.file_size, files_a_slot, seed)
+        )
     delay, error = scenario.delay_slots, scenario.measurement.error
     if delay or error or _predicts(scenario):
         seed = scenario.streams.child(ERROR_STREAM)
         ahead_ns = nanoseconds(scenario.protocol.announce)
-        work = work._replace(sensing=Sensing(delay, error, _predicts(scenario), seed, ahead_ns))
+        settings = settings._replace(
+            sensing=Sensing(delay, error, _predicts(scenario), seed, ahead_ns)
+        )
     if (link := scenario.link_adaptation) is not None:
         most_sinr = np.inf if link.max_efficiency is None else 2**link.max_efficiency - 1
         horizon_ns = nanoseconds(scenario.horizon or 0)
         adaptation = AdaptationSettings(link.block_error, link.step_db, most_sinr, horizon_ns)
-        work = work._replace(adaptation=adaptation)
-    return work
+        settings = settings._replace(adaptation=adaptation)
+    return settings
 
 
 def _predicts(scenario: Scenario) -> bool:
     """Exact estimates of a still channel leave nothing to predict."""
     return scenario.measurement.predict and bool(scenario.moving or scenario.measurement.error)
+
+
+def events_of(
+    scenario: Scenario, sites_with: Callable[[list[CellKeys]], list[Site]]
+) -> list[Event]:
+    """In the scenario's order."""
+    listed, cells, events = scenario.events_to_come.items(), list(scenario.cells), {}
+    for number, one in sorted(listed, key=lambda pair: nanoseconds(pair[1].at)):
+        node, sites = node_index(one.node), None
+        if one.changes:
+            cells[node] = cells[node].model_copy(update=one.changes)
+            sites = sites_with(cells)
+        events[number] = Event(number, nanoseconds(one.at), node, one.down_ns, sites)
+    return [events[number] for number, _ in listed]
+
+
+def heartbeat_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> Heartbeat | None:
+    protocol = scenario.protocol
+    if not scenario.has_crashes:
+        return None if scenario.tracks else Heartbeat(pace_ns, math.inf)
+    if protocol.give_up_after is None:  # a station that falls back has its own answer to silence
+        return Heartbeat(
+            pace_ns, math.inf if protocol.fallback_after and cooperates else BEATS * pace_ns
+        )
+    if protocol.give_up_after == math.inf:
+        return Heartbeat(pace_ns, math.inf)
+    give_up_ns = nanoseconds(protocol.give_up_after)
+    return Heartbeat(min(pace_ns, give_up_ns // BEATS), give_up_ns)

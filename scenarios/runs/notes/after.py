@@ -239,7 +239,7 @@ def _on_fairness(parts: Parts, record: Record) -> Iterator[str]:
     if scheduling is None or scheduling.rule != "proportional-fair":
         return
     weights = dict(zip(parts.users.place.tolist(), parts.users.weights, strict=True))
-    starved, crowd = 0, 0.0
+    starved, most_waiting = 0, 0.0
     for cell, cell_rate in enumerate(record.cell_rates):
         users = [one for one in record.users or [] if one.cell == cell and weights[one.index]]
         rates = [one.rate for one in users]
@@ -252,10 +252,10 @@ def _on_fairness(parts: Parts, record: Record) -> Iterator[str]:
             waiting = min(sum(busy), len(users))
         if cell_rate:
             starved += sum(rate < LEAST_AVERAGE for rate in rates)
-            crowd = max(crowd, waiting)
-    turn = crowd / scenario.radio.subcarriers * scenario.channel.slot
+            most_waiting = max(most_waiting, waiting)
+    turn = most_waiting / scenario.radio.subcarriers * scenario.channel.slot
     count = f"{starved} of {len(record.users or [])} users"
-    if crowd > 1 and scheduling.window < TURNS_A_WINDOW * turn:
+    if most_waiting > 1 and scheduling.window < TURNS_A_WINDOW * turn:
         fault = f"starved {count}" if starved else "favours the strong users"
         yield warning(
             f"proportional fair {fault}: it forgets a user's rate before its next turn, "

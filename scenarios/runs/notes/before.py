@@ -102,12 +102,12 @@ def _on_units(parts: Parts) -> Iterator[tuple[str, str]]:
 def _on_heartbeats(parts: Parts) -> Iterator[str]:
     if not parts.scenario.events or (heartbeat := parts.setup.heartbeat) is None:
         return
-    setup, is_hasty = parts.setup, heartbeat.beat_ns < parts.pace_ns
-    if not is_hasty and (parts.rules.tracks or parts.rules.schedule == "periodic"):
+    setup, beats_fast = parts.setup, heartbeat.beat_ns < parts.pace_ns
+    if not beats_fast and (parts.rules.tracks or parts.rules.schedule == "periodic"):
         return  # the reports are signs enough
     end_ns = setup.horizon_ns if parts.rules.tracks else setup.event_times_ns[-1] + parts.pace_ns
     if (count := 2 * len(parts.talkers) * end_ns / heartbeat.beat_ns) > MANY_HEARTBEATS:
-        mend = "lengthen protocol.give_up_after" if is_hasty else "let the events come sooner"
+        mend = "lengthen protocol.give_up_after" if beats_fast else "let the events come sooner"
         yield warning(
             f"nodes will send about {float(f'{count:.1g}'):,.0f} signs of life, which "
             f"take long to simulate and count among the messages; {mend}."
@@ -163,9 +163,9 @@ def _on_levels(parts: Parts) -> Iterator[str]:
         for cell, snr in enumerate(parts.snr_by_cell)
         if parts.powers[cell]
     }
-    if deaf := [name for name, snr in own.items() if not snr.any()]:
+    if unreached := [name for name, snr in own.items() if not snr.any()]:
         yield warning(
-            f"every gain from {', '.join(deaf)} to its own users is zero, so it serves "
+            f"every gain from {', '.join(unreached)} to its own users is zero, so it serves "
             "nobody; check the gains, and which station serves which user."
         )
     heard = {name: snr[snr > 0] for name, snr in own.items() if snr.any()}

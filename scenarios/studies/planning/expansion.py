@@ -8,9 +8,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from scenarios.reading.completion import beside, origin_of
+from scenarios.reading.documents import presets
 from scenarios.reading.overrides import key_parts, merged
-from scenarios.reading.presets import presets
-from scenarios.reading.scenario import beside, origin_of
 from scenarios.reading.shared_options import SharedOptions, option_in
 from scenarios.runs.build.links import controller_pairs, topology_of
 from scenarios.runs.build.parts import Parts

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from scenarios.reading.completion import document_of
 from scenarios.reading.overrides import flattened, key_parts, override
-from scenarios.reading.scenario import document_of
 from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion

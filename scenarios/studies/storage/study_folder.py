@@ -16,8 +16,7 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
-from scenarios.reading.documents import read_document
-from scenarios.reading.presets import presets
+from scenarios.reading.documents import presets, read_document
 from scenarios.schema.errors import InputError, StudyStopped
 from scenarios.schema.validation import validated
 from scenarios.studies.planning.columns import Row

@@ -1,7 +1,8 @@
-"""Splits a long-form CSV file into its columns, and understands a row of units under them."""
+"""Reads a long-form CSV file, in which every gain must have exactly one row."""
 
 import codecs
 import csv
+import math
 import re
 import reprlib
 from array import array
@@ -12,8 +13,20 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from scenarios.reading.channel_files.stored import Log, Refusal
-from scenarios.schema.channel import AXES, ChannelKeys, Unit
+import numpy as np
+
+from basestations.arrays import Floats, Ints
+from scenarios.reading.channel_files.formats.csv_numbers import (
+    Column,
+    check_last_gain,
+    gains_in,
+    indices_in,
+)
+from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
+from scenarios.reading.channel_files.stored import Array, Log, Refusal, check_lengths
+from scenarios.reading.decoding import read_text
+from scenarios.schema import size_limits
+from scenarios.schema.channel import AXES, BY_STRENGTH, ChannelKeys, Unit
 
 GAINS = ("gain", "gain_db")
 EXPECTED = "a CSV, .npz, .npy, .mat or HDF5 file"
@@ -23,6 +36,8 @@ DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": 
 _MOST_TITLE_LINES = 200
 _LONGEST_HEADER = 10_000
 IF_MATRIX = 'for a plain matrix set channel.axes, as in ["user", "subcarrier"]'
+_CUT = "or if the file was cut off, copy it again"
+
 _NO_UNIT = {"", "1", "none", "unitless", "dimensionless", "na", "n/a"}
 _COUNTS = {"#", "index", "idx", "id", "no", "nr", "number", "count", "int", "integer"}
 _COUNTED = {"bs", "cell", "ue", "station", "user", "subcarrier", "slot", "step", "draw"}
@@ -37,30 +52,133 @@ _GAIN_UNITS: dict[str, tuple[Unit | None, ...]] = {
 
 
 @dataclass(frozen=True)
-class Units:
+class _Units:
     line: int
     texts: Mapping[str, str]  # by column
 
 
-@dataclass(frozen=True)
-class Rows:
-    columns: dict[str, list[str]]  # the text of each known column
-    lines: "array[int]"  # where each row stands in the file
-    delimiter: str
-    last_column: str | None  # in whose last entry the file ends, if it has no final line break
-    units: Units | None  # the row under the header, if it gives units
-    remarked_units: Units | None  # the same, in a comment
+def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array | None]:
+    """The gains in a recording's axes, and the file's `serving`."""
+    columns, unit = _split(read_text(path, size_limits.CSV_BYTES, EXPECTED), settings, log)
+    settings = settings.model_copy(update={"unit": unit})
+    gains = columns.get("gain") or columns["gain_db"]
+    labels = {axis: indices_in(columns[axis]) for axis in AXES if axis in columns}
+    serving = _serving_column(columns, settings, log)
+    if serving is not None:
+        labels["user"] = _users_across_cells(gains.lines, labels, serving, log)
+    first = {axis: min(int(column.min()), 1) for axis, column in labels.items()}
+    lengths = {axis: int(column.max()) + 1 - first[axis] for axis, column in labels.items()}
+    check_lengths(lengths, "count it from 0 or 1")
+    log.reading["axes"] = " × ".join(f"{a} ({n}, from {first[a]})" for a, n in lengths.items())
+    order = _row_order(gains.lines, labels, first, lengths)
+    if lengths["station"] == 1:  # as is left of many a file that was cut off early
+        doubt = "has only one station, so it may be cut off"
+        if any(column.is_open for column in columns.values()):
+            raise Refusal(f"it {doubt}; if it is whole, end the last line with a line break")
+        log.warn(f"the channel file {doubt}.")
+    picked = picks(lengths, settings, log)
+    index = tuple(picked.get(axis, slice(None)) for axis in lengths)
+    kept = [axis for axis in lengths if axis not in picked]
+    gain, values = (
+        in_order(column[order].reshape(tuple(lengths.values()))[index], kept)
+        for column in _gains(gains, settings, log)
+    )
+    log.keep_phase(values)
+    if serving is not None:
+        by_user = np.empty(lengths["user"], int)
+        by_user[labels["user"] - first["user"]] = serving
+        serving = by_user
+    return gain, serving
 
 
-def split_rows(text: str, settings: ChannelKeys, log: Log) -> Rows:
+def _gains(column: Column, settings: ChannelKeys, log: Log) -> tuple[Floats, Array]:
+    """Row by row: as power gains, and as written."""
+    log.reading["gains"] = name = column.name
+    numbers = gains_in(column, settings, log)
+    kinds = {np.dtype(kind).kind for kind in set(map(type, filter(None, numbers)))}
+    unit = unit_of(name, {*kinds} or {"f"}, settings, log)
+    values, lines = np.array(numbers), column.lines
+    gain = power_gains(values, unit, settings.scale, lambda row: f"line {lines[row]}: {name}", log)
+    if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(gain == 0)):
+        log.warn(f"{zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows.")
+    if column.is_open:
+        check_last_gain(column, gain, log)
+    return gain, values
+
+
+def _serving_column(columns: dict[str, Column], settings: ChannelKeys, log: Log) -> Ints | None:
+    if isinstance(settings.serving, list) or settings.serving in BY_STRENGTH:
+        return None
+    if settings.serving is None and "serving" not in columns:
+        return None
+    if "serving" not in columns or (settings.serving or "serving").lower() != "serving":
+        raise Refusal("name the column serving, and remove channel.serving")
+    log.reading["serving"] = "from the column serving"
+    return indices_in(columns["serving"])
+
+
+def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, log: Log) -> Ints:
+    """The user column, renumbered if each cell counts its own users."""
+    user = labels["user"]
+    _, first_row, of_user = np.unique(user, return_index=True, return_inverse=True)
+    differs = serving != serving[first_row][of_user]
+    if not differs.any():
+        return user
+    pairs, renumbered = np.unique(serving << 32 | user, return_inverse=True)
+    each = math.prod(len(np.unique(column)) for axis, column in labels.items() if axis != "user")
+    cell, number = pairs >> 32, pairs & (2**32 - 1)
+    counted = np.arange(len(pairs)) - np.searchsorted(cell, cell) + min(user.min(), 1)
+    if len(user) != len(pairs) * each or (number != counted).any():
+        row = int(differs.argmax())
+        other = first_row[of_user[row]]
+        raise Refusal(
+            f"user {user[row]} has serving {serving[other]} on line {lines[other]} but "
+            f"{serving[row]} on line {lines[row]}; give a user one station, or if each cell "
+            "counts its own users, look for missing or repeated rows"
+        )
+    log.reading["users"] = "counted within each cell"
+    return renumbered
+
+
+def _row_order(
+    lines: Ints, labels: dict[str, Ints], first: dict[str, int], lengths: dict[str, int]
+) -> Ints:
+    """The row of each gain. Sorting finds the faults without allocating what the indices claim."""
+    shape = tuple(lengths.values())
+    flat = np.ravel_multi_index([labels[axis] - first[axis] for axis in labels], shape)
+    order = np.argsort(flat, kind="stable")
+    flat = flat[order]
+
+    def entry(place: int) -> str:
+        index = zip(labels, np.unravel_index(place, shape), strict=True)
+        return ", ".join(f"{axis} {at + first[axis]}" for axis, at in index)
+
+    if (repeats := np.flatnonzero(flat[1:] == flat[:-1])).size:
+        at = repeats[0]
+        raise Refusal(
+            f"{entry(flat[at])} is repeated, on lines {lines[order[at]]} and "
+            f"{lines[order[at + 1]]}; keep one row, or add a time or batch column"
+        )
+    if missing := math.prod(shape) - len(flat):
+        gap = int(np.count_nonzero(flat == np.arange(len(flat))))
+        raise Refusal(
+            f"{missing:,} of {math.prod(shape):,} rows are missing, first {entry(gap)}; "
+            f"give every link a row and count from 0 or 1 without gaps, {_CUT}"
+        )
+    return order
+
+
+def _split(text: str, settings: ChannelKeys, log: Log) -> tuple[dict[str, Column], Unit | None]:
+    """The known columns, and the unit of the gains if the file or the scenario gives one."""
     lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
     above, delimiter, header = _find_header(lines)
     places = _places(header, above, settings, log)
+    gain = next(name for name in GAINS if name in places)
     log.reading["table"] = f"header on line {above}, separated by {DELIMITERS[delimiter]}"
     width = max(place for place, name in enumerate(header) if name.strip()) + 1
     columns: dict[str, list[str]] = {name: [] for name in places}
-    adders = [(columns[name].append, place) for name, place in places.items() if name not in GAINS]
-    add_gain, gain_place = next((columns[n].append, places[n]) for n in GAINS if n in places)
+    adders = [(columns[name].append, place) for name, place in places.items() if name != gain]
+    add_gain, gain_place = columns[gain].append, places[gain]
     numbers, shared = array("q"), dict[str, str]().setdefault  # indices repeat, so keep each once
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     units = remarked = units_row = None
@@ -88,9 +206,12 @@ def split_rows(text: str, settings: ChannelKeys, log: Log) -> Rows:
         raise Refusal("it has a header but no rows; if it was cut off, copy it again")
     ends_in_row = numbers[-1] == text.count("\n") + 1
     is_closed = text[-1] in f"{delimiter} \t" or (text[-1] == '"' and text.count('"') % 2 == 0)
-    last = next((name for name, place in places.items() if place == width - 1), None)
-    last = last if ends_in_row and not is_closed else None
-    return Rows(columns, numbers, delimiter, last, units, remarked)
+    open_place = width - 1 if ends_in_row and not is_closed else None
+    found = {
+        name: Column(name, texts, np.asarray(numbers), delimiter, places[name] == open_place)
+        for name, texts in columns.items()
+    }
+    return found, _stated_unit(gain, units, remarked, settings.unit, log)
 
 
 def has_header(path: Path) -> bool:
@@ -103,13 +224,6 @@ def has_header(path: Path) -> bool:
         except Refusal:
             return False
     return True
-
-
-def _units(row: list[str], places: dict[str, int], line: int) -> Units | None:
-    if len(row) <= max(places.values()):
-        return None
-    texts = {name: row[place] for name, place in places.items()}
-    return Units(line, texts) if are_units(texts) else None
 
 
 def _name(heading: str) -> str:
@@ -167,8 +281,7 @@ def _places(header: list[str], line: int, settings: ChannelKeys, log: Log) -> di
 def _check_width(row: list[str], width: int, line: int) -> None:
     if len(row) < width:
         raise Refusal(
-            f"line {line} has {len(row)} of {width} fields; complete or remove it, "
-            "or if the file was cut off, copy it again"
+            f"line {line} has {len(row)} of {width} fields; complete or remove it, {_CUT}"
         )
     if "".join(row[width:]).strip():
         raise Refusal(
@@ -177,19 +290,41 @@ def _check_width(row: list[str], width: int, line: int) -> None:
         )
 
 
-def are_units(texts: Mapping[str, str]) -> bool:
-    """A damaged row of data has a number left, or only marks such as NaN or #N/A."""
+def _units(row: list[str], places: dict[str, int], line: int) -> _Units | None:
+    """None for data. A damaged row has a number left, or only marks such as NaN or #N/A."""
+    if len(row) <= max(places.values()):
+        return None
+    texts = {name: row[place] for name, place in places.items()}
     fields = [text.strip() for text in texts.values()]
     if any(re.search(r"\d", field) and field != "[1]" for field in fields):
-        return False
+        return None
     words = {_word(field) for field in fields}
     is_known = bool(words & {*_COUNTS, *_COUNTED, *_GAIN_UNITS, "dbm", "w", "mw"})
     # Indices with no unit. Were this a row of data, its gain would be found missing.
     indices = [text.strip() for name, text in texts.items() if not name.startswith("gain")]
-    return is_known or all(re.fullmatch(r"[-–—−]+|\[.*\]|\(.*\)", index) for index in indices)
+    have_none = all(re.fullmatch(r"[-–—−]+|\[.*\]|\(.*\)", index) for index in indices)
+    return _Units(line, texts) if is_known or have_none else None
 
 
-def unit_under(units: Units, column: str, stated: Unit | None) -> Unit | None:
+def _stated_unit(
+    column: str, units: _Units | None, remarked: _Units | None, stated: Unit | None, log: Log
+) -> Unit | None:
+    """A row of units counts as `channel.unit` does. A comment never changes a number."""
+    if units is not None:
+        log.reading["table"] += f", units on line {units.line}"
+        return _unit_under(units, column, stated)
+    if remarked is not None:
+        try:
+            _unit_under(remarked, column, stated or ("dB" if column == "gain_db" else "linear"))
+        except Refusal:
+            log.warn(
+                f"line {remarked.line} is a comment, so its units were not used; "
+                "to have them count, remove its #."
+            )
+    return stated
+
+
+def _unit_under(units: _Units, column: str, stated: Unit | None) -> Unit | None:
     """The unit of the gains in `column`, if the row or `channel.unit`, as `stated`, gives one."""
     for name, text in units.texts.items():
         if name != column and _word(text) not in _NO_UNIT | _COUNTS | _COUNTED:

@@ -1,12 +1,22 @@
-"""What must hold of any one run. Each fault is told as its kind, a colon and the details."""
+"""What must hold of any one run, and the `Failure` that repeats a run in which it does not.
+
+Each fault is told as its kind, a colon and the details.
+"""
 
 from collections.abc import Iterator
+from pprint import pformat
+from typing import Any
+
+from pydantic import PrivateAttr
 
 from basestations.processes.run import Run
 from basestations.processes.setup import Setup
 from basestations.protocol.air_interface import Allocation
 from basestations.protocol.settings import CONTROLLER, Site, node_name
 from basestations.protocol.station import RefusedAllocation
+from scenarios.schema.backhaul import LINK_DEFAULTS
+from scenarios.schema.fields import strict_json
+from scenarios.schema.scenario import Scenario
 
 EXTRA_ROUNDS = 4
 STUCK_BEATS = 20
@@ -75,3 +85,33 @@ def _moves_after_the_end(outcome: Run) -> Iterator[str]:
         on_air = Allocation(*(rows[me] for rows in air.allocation()))
         if differ(on_air, station.best_response(air.measure(me), reports), site):
             yield f"false convergence: the run ended, but {node_name(me)} would still move"
+
+
+class Failure(Scenario):
+    """A scenario, ready for `simulate`, whose `reason` says what goes wrong in it.
+
+    It prints as that reason and a call of `load` with only the keys that matter.
+    """
+
+    _reason: str = PrivateAttr("")
+
+    @property
+    def reason(self) -> str:
+        return self._reason
+
+    def __repr__(self) -> str:
+        keys: dict[str, Any] = self.model_dump(by_alias=True, exclude_defaults=True)
+        backhaul = keys.get("backhaul", {}).items()
+        keys["backhaul"] = {
+            k: v for k, v in backhaul if v != LINK_DEFAULTS.get(k) or self.backhaul.kind
+        }
+        stated = {key: value for key, value in strict_json(keys).items() if value != {}}
+        return f"{self.reason}. To repeat it:\nsimulate(load({pformat(stated, sort_dicts=False)}))"
+
+    __str__ = __repr__
+
+
+def failure_in(scenario: Scenario, reason: str) -> Failure:
+    failure = Failure.model_construct(**vars(scenario))
+    failure._recording, failure._reason = scenario.recording, reason
+    return failure

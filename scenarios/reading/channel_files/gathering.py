@@ -1,7 +1,7 @@
 """Gathers the gains from one array, or from one a link or a station, in one file or several."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.formats import arrays_in, holds_rays
-from scenarios.reading.channel_files.layout import in_order, named_lengths, picks
+from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
 from scenarios.reading.channel_files.names import Place, gain_names, serving_name, starred
 from scenarios.reading.channel_files.serving import station_list
 from scenarios.reading.channel_files.stored import (
@@ -24,9 +24,9 @@ from scenarios.reading.channel_files.stored import (
     check_unpacked,
     dimensions,
 )
-from scenarios.reading.channel_files.units import as_numbers, power_gains, unit_of
 from scenarios.schema.channel import AXES, ChannelKeys
-from scenarios.schema.errors import warning
+
+_USUAL_AXES = ["station", "user", "subcarrier"]
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class _Part:
     """One of the arrays that make up the gains."""
 
     file: str
+    prefix: str  # of a refusal, naming the file if there are several
     name: str
     stored: Stored
     grid: tuple[int, ...]  # how its file's parts are arranged
     serving: Array | None  # its file's
-    is_one_of_several: bool  # whether there are other files
 
 
 def check_headers(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> None:
@@ -80,10 +80,7 @@ def _layout(
 ) -> tuple[tuple[int, ...], dict[str, int], dict[str, int]]:
     """How the parts are arranged, each axis's length, and the index taken along some axes."""
     outer = (*_grid(list(files)), *first.grid)
-    stated = settings.serving if isinstance(settings.serving, list) else first.serving
-    lengths = named_lengths(
-        outer, first.stored, None if stated is None else len(stated), settings, log
-    )
+    lengths = _named_lengths(outer, first, settings, log)
     picked = picks(lengths, settings, log)
     kept = {axis: length for axis, length in lengths.items() if axis not in picked}
     check_unpacked(math.prod(lengths.values()) * first.stored.itemsize)
@@ -96,26 +93,20 @@ def _parts(
 ) -> Generator[_Part, None, None]:
     """In the order of their places, with one file open at a time."""
     for path in files.values():
+        prefix = f"{path.name}: " if len(files) > 1 else ""
         with ExitStack() as open_files:
             try:
                 arrays = arrays_in(path, open_files, settings, log)
                 log.found_rays |= holds_rays(path.name, arrays)
-                yield from _parts_of(path, len(files) > 1, arrays, settings, log)
+                names, serving = gain_names(arrays, settings, log), None
+                if (source := serving_name(arrays, settings, log)) is not None:
+                    serving = station_list(source, arrays[source])
+                    log.reading["serving"] = f"from the array {source}"
+                grid = _grid(list(names))
             except Refusal as refusal:
-                raise Refusal(f"{path.name}: {refusal}" if len(files) > 1 else refusal) from None
-
-
-def _parts_of(
-    path: Path, has_others: bool, arrays: dict[str, Stored], settings: ChannelKeys, log: Log
-) -> Iterator[_Part]:
-    names, serving = gain_names(arrays, settings, log), None
-    if (source := serving_name(arrays, settings, log)) is not None:
-        serving = station_list(source, arrays[source])
-        log.reading["serving"] = f"from the array {source}"
-    grid = _grid(list(names))
-    return (
-        _Part(path.name, name, arrays[name], grid, serving, has_others) for name in names.values()
-    )
+                raise Refusal(f"{prefix}{refusal}") from None
+            for name in names.values():
+                yield _Part(path.name, prefix, name, arrays[name], grid, serving)
 
 
 def _grid(places: list[Place]) -> tuple[int, ...]:
@@ -146,8 +137,8 @@ def _piece(
     try:
         whole = part.stored.read().reshape(shape)
     except Refusal as refusal:
-        raise Refusal(f"{part.file}: {refusal}" if part.is_one_of_several else refusal) from None
-    piece = as_numbers(whole[(*index, ...)], part.name)
+        raise Refusal(f"{part.prefix}{refusal}") from None
+    piece = _as_numbers(whole[(*index, ...)], part.name)
     return piece.copy() if piece.size < whole.size else piece  # lets go of the other antennas
 
 
@@ -156,14 +147,72 @@ def _describe(name: str, count: int, settings: ChannelKeys, log: Log) -> None:
     listed = ", ".join(named) if isinstance(named, list) else named
     log.reading["gains"] = f"{listed} ({count:,} arrays)" if count > 1 else listed
     if "deepmimo" in name.lower() and settings.scale is None:
-        log.notes.append(
-            warning(
-                "DeepMIMO divides power by its number of subcarriers; "
-                "to undo that, set channel.scale to the number."
-            )
+        log.warn(
+            "DeepMIMO divides power by its number of subcarriers; "
+            "to undo that, set channel.scale to the number."
         )
 
 
 def _entry(shape: tuple[int, ...], named: list[str], flat: int) -> str:
     index = dict(zip(AXES, np.unravel_index(flat, shape), strict=True))
     return f"the gain at {', '.join(f'{axis} {index[axis]}' for axis in named)} (counted from 0)"
+
+
+def _as_numbers(array: Array, name: str) -> Array:
+    """Joins the pairs in which MATLAB and others store complex numbers."""
+    fields = {field.lower(): field for field in array.dtype.names or ()}
+    for real, imaginary in (("real", "imag"), ("re", "im"), ("r", "i")):
+        if fields.keys() == {real, imaginary}:
+            parts = [_as_numbers(array[fields[part]], name) for part in (real, imaginary)]
+            joined = parts[0].astype(complex)
+            joined.imag = parts[1]
+            return joined
+    if array.dtype.kind not in "iufc":
+        held = "true and false" if array.dtype.kind == "b" else "text or records"
+        raise Refusal(f"{name} holds {held}, not numbers; name another array in channel.variable")
+    return array
+
+
+def _named_lengths(
+    outer: tuple[int, ...], first: _Part, settings: ChannelKeys, log: Log
+) -> dict[str, int]:
+    """Each axis's length, in the file's order. `outer` has those that files or arrays make."""
+    stated = settings.serving if isinstance(settings.serving, list) else first.serving
+    stored, users = first.stored, None if stated is None else len(stated)
+    axes = _USUAL_AXES if settings.axes is None else settings.axes
+    given = (*outer, *stored.shape)
+    shape = (*outer, *_fitted(stored, len(axes) - len(outer)))
+    # A MATLAB matrix may be one subcarrier, or as well one station. Only `serving` can tell.
+    is_open = settings.axes is None and (len(outer) > 1 or (shape != given and users is None))
+    if len(shape) != len(axes) or is_open:
+        named = "" if settings.axes is None else f", not the {len(axes)} named"
+        example = ", ".join(f'"{axis}"' for axis in AXES[-max(len(given), 2) :])
+        raise Refusal(
+            f"the gains are {dimensions(given)}, which is {len(given)} axes{named}; name each in "
+            f"channel.axes, as in [{example}]"
+        )
+    lengths = dict(zip(axes, shape, strict=True))
+    log.reading["axes"] = read_as = " × ".join(f"{axis} ({n})" for axis, n in lengths.items())
+    if 0 in shape:
+        raise Refusal(f"the gains are {dimensions(given)}, which is empty; save them again")
+    if users not in (None, lengths.get("user", 1)):
+        raise Refusal(
+            f"serving has {users} users but the gains were read as {read_as}; "
+            "mend serving, or give the order of the axes in channel.axes"
+        )
+    is_unconfirmed = settings.axes is None and (users is None or shape.count(users) > 1)
+    if is_unconfirmed or set(axes[len(given) :]) & set(_USUAL_AXES):
+        log.notes.append(f"The gains were read as {read_as}; if not so, set channel.axes.")
+    return lengths
+
+
+def _fitted(stored: Stored, rank: int) -> tuple[int, ...]:
+    """MATLAB's shape at the rank that was meant, if only axes of length one stand in the way."""
+    shape = stored.shape
+    if not stored.matlab:
+        return shape
+    if rank == 1 and len(shape) == 2 and shape[0] == 1:
+        return shape[1:]
+    while len(shape) > max(rank, 0) and shape[-1] == 1:
+        shape = shape[:-1]
+    return shape + (1,) * (rank - len(shape))

@@ -6,13 +6,12 @@ import math
 import re
 import sys
 from contextlib import ExitStack
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from scenarios.reading.channel_files.matlab_files import subscripts
+from scenarios.reading.channel_files.formats.matlab import subscripts
 from scenarios.reading.channel_files.stored import (
     Array,
     Refusal,
@@ -141,8 +140,7 @@ class _Reader:
             raise self._damaged(start, "a range") from None
         if (length := _range_length(base, limit, step)) is None:
             return {}
-        values = partial(_range_values, base, step, length)
-        return {"": Stored((1, length), 8, values, matlab=True)}
+        return {"": Stored((1, length), 8, lambda: base + step * np.arange(length), matlab=True)}
 
     def _skip_string(self) -> None:
         """By its length, since a string may hold anything, even what looks like a variable."""
@@ -242,7 +240,3 @@ def _range_length(base: float, limit: float, step: float) -> int | None:
     # 0:0.1:0.3 has four entries, though 0.3 / 0.1 falls just short of 3.
     reaches = math.isclose(base + round(steps) * step, limit, rel_tol=3 * sys.float_info.epsilon)
     return max((round(steps) if reaches else math.floor(steps)) + 1, 0)
-
-
-def _range_values(base: float, step: float, length: int) -> Array:
-    return base + step * np.arange(length)

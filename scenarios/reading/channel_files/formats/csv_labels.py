@@ -12,7 +12,6 @@ import numpy as np
 
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.stored import Array, Log, Refusal
-from scenarios.schema.errors import warning
 from scenarios.schema.quantities import AS_TYPED
 
 Fields = dict[int, list[str]]  # by their lines in the file
@@ -160,18 +159,16 @@ def _tell(side: str, labels: list[str], file: str, log: Log, is_indexed: bool) -
     unnumbered = [label for label in labels if not re.search(r"\d", label)]
     odd = [label for label in labels if not label or _INDEX_NAME.fullmatch(label)]
     if odd := odd or (unnumbered if 2 * len(unnumbered) < len(labels) else []):
-        log.notes.append(
-            warning(
-                f"the {side} labelled {reprlib.repr(odd[0])} in {file} was read as gains; "
-                "if it holds none, remove it."
-            )
+        log.warn(
+            f"the {side} labelled {reprlib.repr(odd[0])} in {file} was read as gains; "
+            "if it holds none, remove it."
         )
     other, theirs = log.labels.setdefault(side, (file, labels))
     differ, is_reordered = f"the {side}s of {other} and {file}", sorted(labels) == sorted(theirs)
     if labels != theirs and is_indexed and is_reordered:
         raise Refusal(f"{differ} have the same labels in another order; sort them alike")
     if labels != theirs and (is_indexed or is_reordered):
-        log.notes.append(warning(f"{differ} differ in their labels, and were joined by position."))
+        log.warn(f"{differ} differ in their labels, and were joined by position.")
 
 
 def check_for_labels(side: str, values: Array, file: str, log: Log) -> None:
@@ -189,4 +186,4 @@ def check_for_labels(side: str, values: Array, file: str, log: Log) -> None:
         )
     is_shuffled = has_fractions and np.array_equal(np.sort(first), np.arange(len(first)))
     if is_shuffled or (do_rise and first[0] <= 1):
-        log.notes.append(warning(f"the first {side} of {file} {span}; if it is labels, remove it."))
+        log.warn(f"the first {side} of {file} {span}; if it is labels, remove it.")

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from scenarios.reading.channel_files.csv_matrices import matrix_arrays
-from scenarios.reading.channel_files.csv_rows import IF_MATRIX, has_header
-from scenarios.reading.channel_files.matlab_files import mat_arrays
-from scenarios.reading.channel_files.numpy_files import npy_arrays, npz_arrays
-from scenarios.reading.channel_files.octave_files import START, as_utf8, octave_arrays
+from scenarios.reading.channel_files.formats.csv_matrix import matrix_arrays
+from scenarios.reading.channel_files.formats.csv_table import IF_MATRIX, has_header
+from scenarios.reading.channel_files.formats.matlab import mat_arrays
+from scenarios.reading.channel_files.formats.npy import npy_arrays, npz_arrays
+from scenarios.reading.channel_files.formats.octave import START, as_utf8, octave_arrays
 from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored
 from scenarios.reading.documents import CHANNEL_SUFFIXES, printable
 from scenarios.schema.channel import ChannelKeys
@@ -86,9 +86,9 @@ def arrays_in(
         return matrix_arrays(path, settings, log)
     with _library_faults():
         if kind in ("HDF5", "MATLAB v7.3"):
-            from scenarios.reading.channel_files.hdf5_files import hdf5_arrays
+            from scenarios.reading.channel_files.formats.hdf5 import hdf5_arrays
 
-            arrays = hdf5_arrays(path, open_files)
+            arrays = hdf5_arrays(path, open_files, matlab=kind != "HDF5")
         else:
             arrays = _LISTERS[kind](path, open_files)
     return {name: replace(one, read=partial(_read, one)) for name, one in arrays.items()}

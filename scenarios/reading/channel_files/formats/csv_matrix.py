@@ -3,15 +3,13 @@
 import csv
 import re
 import reprlib
-from array import array
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from scenarios.reading.channel_files import csv_numbers
-from scenarios.reading.channel_files.csv_labels import (
+from scenarios.reading.channel_files.formats.csv_labels import (
     MARK_LABELS,
     NUMBERS,
     STARTS_AS_NUMBER,
@@ -20,15 +18,18 @@ from scenarios.reading.channel_files.csv_labels import (
     is_name,
     without_labels,
 )
-from scenarios.reading.channel_files.csv_rows import DELIMITERS, EXPECTED, Rows, has_header
+from scenarios.reading.channel_files.formats.csv_numbers import (
+    SET_DECIMAL,
+    Column,
+    check_last_gain,
+    gains_in,
+)
+from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
 from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, check_text_size
-from scenarios.reading.text import read_text
+from scenarios.reading.decoding import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import ChannelKeys
-from scenarios.schema.errors import warning
 from scenarios.schema.quantities import AS_TYPED
-
-NAME = "matrix"
 
 _COMMENT = re.compile(r"\s*(%|#(\s|#|$))")  # but not a spreadsheet's #N/A
 _ONE_NUMBER = re.compile(r"[(+-]*[.,]?\d++[.,]?\d*+(?:[eij+-][\d.,eij+-]*)?\)?|-?inf", re.I)
@@ -55,20 +56,17 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
     table = {number: fields for number, fields in table.items() if number not in titles}
     table = _rectangle(*without_labels(titles, table, path.name, log), log)
     if gaps := [number + 1 for number in list(table)[:-1] if number + 1 not in table]:
-        log.notes.append(
-            warning(
-                f"line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
-                "it were read as one matrix; if they are several, give each a file, as in bs*.csv."
-            )
+        log.warn(
+            f"line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
+            "it were read as one matrix; if they are several, give each a file, as in bs*.csv."
         )
     texts = list(chain(*table.values()))
     shape = len(table), len(texts) // len(table)
-    numbers = array("q", np.repeat(list(table), shape[1]))
     is_open = max(table) == text.count("\n") + 1 and text.endswith(texts[-1])
-    rows = Rows({"a gain": texts}, numbers, delimiter, "a gain" if is_open else None, None, None)
-    read = partial(_values, rows, shape, path.name, settings, log)
+    column = Column("a gain", texts, np.repeat(list(table), shape[1]), delimiter, is_open)
+    read = partial(_values, column, shape, path.name, settings, log)
     # As in MATLAB, a single row or column may stand for a vector.
-    return {NAME: Stored(shape, np.dtype(float).itemsize, read, matlab=1 in shape)}
+    return {"matrix": Stored(shape, np.dtype(float).itemsize, read, matlab=1 in shape)}
 
 
 def _delimiter(lines: Lines, decimal: str | None) -> str:
@@ -86,10 +84,8 @@ def _delimiter(lines: Lines, decimal: str | None) -> str:
     if any(_WITH_DECIMAL_COMMAS.sub("", other.strip()) for other in numeric.values()):
         return ","
     if decimal is None:
-        raise Refusal(
-            f"line {number} is {reprlib.repr(line)}, whose commas may be decimal ones; "
-            'set channel.decimal to "." or ","'
-        )
+        doubt = "whose commas may be decimal ones"
+        raise Refusal(f"line {number} is {reprlib.repr(line)}, {doubt}; {SET_DECIMAL}")
     return " " if decimal == "," else ","
 
 
@@ -171,20 +167,16 @@ def _rectangle(table: Fields, start: int, log: Log) -> Fields:
 
 
 def _values(
-    rows: Rows, shape: tuple[int, int], file: str, settings: ChannelKeys, log: Log
+    column: Column, shape: tuple[int, int], file: str, settings: ChannelKeys, log: Log
 ) -> Array:
-    [(name, texts)] = rows.columns.items()
-    in_decibels = (settings.unit or "").startswith("dB")
-    log.reading["table"] = f"a plain matrix, separated by {DELIMITERS[rows.delimiter]}"
-    values = np.array(csv_numbers.gains(rows, name, in_decibels, settings.decimal, log))
-    if rows.last_column is not None:
-        csv_numbers.check_last_gain(rows, name, abs(values), log)
-    if not in_decibels and (zeros := np.count_nonzero(values == 0)):
-        log.notes.append(
-            warning(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
-        )
+    log.reading["table"] = f"a plain matrix, separated by {DELIMITERS[column.delimiter]}"
+    values = np.array(gains_in(column, settings, log))
+    if column.is_open:
+        check_last_gain(column, abs(values), log)
+    if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(values == 0)):
+        log.warn(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
     values = values.reshape(shape)
     check_for_labels("row", values, file, log)
     check_for_labels("column", values.T, file, log)
-    are_integers = all(re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) for text in texts)
+    are_integers = all(re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) for text in column.texts)
     return values.astype(int) if are_integers else values

@@ -1,4 +1,4 @@
-"""From a file's numbers to linear power gains."""
+"""From a file's numbers to a recording's linear power gains: their unit, and their axes."""
 
 import re
 from collections.abc import Callable
@@ -7,8 +7,7 @@ import numpy as np
 
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.stored import Array, Log, Refusal
-from scenarios.schema.channel import ChannelKeys, Unit
-from scenarios.schema.errors import warning
+from scenarios.schema.channel import AXES, PICKED_BY, ChannelKeys, Unit
 
 _LARGEST_GAIN = 1e50  # as for a gain in a scenario
 _MEANING = {
@@ -20,21 +19,6 @@ _MEANING = {
 _CHOICES = 'set channel.unit to "linear", "amplitude", "dB" or "dB loss"'
 _LOSS = 'set channel.unit = "dB loss"'
 _AMPLITUDE = 'channel.unit = "amplitude"'
-
-
-def as_numbers(array: Array, name: str) -> Array:
-    """Joins the pairs in which MATLAB and others store complex numbers."""
-    fields = {field.lower(): field for field in array.dtype.names or ()}
-    for real, imaginary in (("real", "imag"), ("re", "im"), ("r", "i")):
-        if fields.keys() == {real, imaginary}:
-            parts = [as_numbers(array[fields[part]], name) for part in (real, imaginary)]
-            joined = parts[0].astype(complex)
-            joined.imag = parts[1]
-            return joined
-    if array.dtype.kind not in "iufc":
-        held = "true and false" if array.dtype.kind == "b" else "text or records"
-        raise Refusal(f"{name} holds {held}, not numbers; name another array in channel.variable")
-    return array
 
 
 def unit_of(name: str, kinds: set[str], settings: ChannelKeys, log: Log) -> Unit:
@@ -92,5 +76,31 @@ def power_gains(
             sign = ", which is negative" if gain.flat[first] < 0 else ""
             raise Refusal(f"{where(first)} is {value}{sign}; {mend}")
     if unit == "dB" and gain.min() >= 1:  # once scaled, as an SNR is
-        log.notes.append(warning(f"no gain is below 0 dB; for path losses, {_LOSS}."))
+        log.warn(f"no gain is below 0 dB; for path losses, {_LOSS}.")
     return gain
+
+
+def picks(lengths: dict[str, int], settings: ChannelKeys, log: Log) -> dict[str, int]:
+    """The index to take along each axis of which only one entry is used."""
+    picked = {}
+    for axis, key in PICKED_BY.items():
+        index, length = getattr(settings, key), lengths.get(axis, 1)
+        if index is None and axis == "time":
+            continue
+        if (index is None and length > 1) or (index or 0) >= length:
+            raise Refusal(
+                f"the {axis} axis has length {length}; "
+                f"choose with channel.{key}, from 0 to {length - 1}"
+            )
+        if axis in lengths:
+            picked[axis] = index or 0
+        if length > 1:
+            log.reading[key] = f"number {index} of {length}, counted from 0"
+    return picked
+
+
+def in_order(gain: Array, axes: list[str]) -> Array:
+    """A view as [batch, time, station, user, subcarrier]."""
+    every = axes + [axis for axis in AXES if axis not in axes]
+    padded = gain.reshape(gain.shape + (1,) * (len(every) - len(axes)))
+    return padded.transpose([every.index(axis) for axis in AXES])

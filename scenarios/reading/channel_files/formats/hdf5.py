@@ -9,14 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from scenarios.reading.channel_files.matlab_files import NUMERIC, subscripts
+from scenarios.reading.channel_files.formats.matlab import NUMERIC, subscripts
 from scenarios.reading.channel_files.stored import Array, Refusal, Stored, check_listing
 
 
-def hdf5_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
+def hdf5_arrays(path: Path, open_files: ExitStack, matlab: bool) -> dict[str, Stored]:
     file = open_files.enter_context(h5py.File(path, "r"))
-    with path.open("rb") as start:
-        matlab = start.read(6) == b"MATLAB"
     arrays, visited = {}, 0
     waiting: list[tuple[str, Any, tuple[Any, ...]]] = [("", file["/"], ())]
     while waiting:
@@ -24,7 +22,7 @@ def hdf5_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
         check_listing((visited := visited + 1) + len(waiting), len(above))
         kind = _matlab_class(node)
         if isinstance(node, h5py.Group) or kind == "cell":
-            entries = _cells(name, node) if kind == "cell" else _members(name, node)
+            entries = _referred(name + "{", node, "}") if kind == "cell" else _members(name, node)
             trail = (*above, node)
             waiting += [(path, entry, trail) for path, entry in entries if entry not in trail]
         elif isinstance(node, h5py.Dataset) and (not kind or kind in NUMERIC):
@@ -48,21 +46,17 @@ def _members(name: str, group: Any) -> Iterator[tuple[str, Any]]:
         if not is_struct:
             yield f"{name}/{key}".lstrip("/"), member
         elif isinstance(member, h5py.Dataset) and not _matlab_class(member):  # of a struct array
-            yield from ((f"{name}({at}).{key}", entry) for at, entry in _referred(member))
+            yield from _referred(f"{name}(", member, f").{key}")
         else:
             yield f"{name}.{key}", member
 
 
-def _cells(name: str, dataset: Any) -> Iterator[tuple[str, Any]]:
-    return ((f"{name}{{{at}}}", entry) for at, entry in _referred(dataset))
-
-
-def _referred(dataset: Any) -> Iterator[tuple[str, Any]]:
+def _referred(before: str, dataset: Any, after: str) -> Iterator[tuple[str, Any]]:
     if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference:
         check_listing(dataset.size)
         file = dataset.file
         for index, reference in np.ndenumerate(_read(dataset, matlab=True)):
-            yield subscripts(index), file[reference]
+            yield before + subscripts(index) + after, file[reference]
 
 
 def _stored(dataset: Any, matlab: bool) -> Stored:
