@@ -1,11 +1,10 @@
-from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
 
 import pytest
 from hypothesis import settings
 
-from tests.support import SCHEMES, LocalPool, open_pool, study_steps
+from tests.support import SCHEMES, one_shared_worker, without_figures
 
 # Seeded, and with no deadline because a first call may compile a kernel.
 settings.register_profile("cellcoop", derandomize=True, deadline=None, database=None)
@@ -21,6 +20,12 @@ def reference():
     return folder
 
 
+@pytest.fixture
+def no_figures():
+    with without_figures():
+        yield
+
+
 @pytest.fixture(autouse=True)
 def forget_registered_schemes():
     with mock.patch.dict(SCHEMES):
@@ -29,14 +34,5 @@ def forget_registered_schemes():
 
 @pytest.fixture(scope="session", autouse=True)
 def share_workers():
-    """A worker takes seconds to start. So studies that do not ask for several share one."""
-    shared = LocalPool(1)
-
-    def opened(workers, scheduler):
-        if workers in (None, 1) and scheduler is None:
-            return nullcontext(shared)
-        return open_pool(workers, scheduler)
-
-    with mock.patch.object(study_steps, "open_pool", opened):
+    with one_shared_worker():
         yield
-    shared.close()

@@ -1,103 +1,57 @@
-"""What tests of whole runs share. The sums here are plain loops, apart from the product's."""
+"""What tests share, and their one way to the product's private names.
 
+The sums here are plain loops, apart from the product's.
+"""
+
+import html
 import math
+import pkgutil
+import re
 import subprocess
 import sys
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, closing, contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from dataclasses import replace
+from enum import StrEnum
 from io import StringIO
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from rich.console import Console
 
 from backhaul.ports import NewestPort, ReliablePort
-from basestations import solve_isp, solve_jsp
-from basestations.air import slots
+from basestations import register_scheme, solve_isp, solve_jsp
 from basestations.air.air import Air
-from basestations.air.prediction import Predictor, bin_edges
 from basestations.air.stages.traffic import AT_ONCE
-from basestations.allocation.central.fairness import Moment, geometric_mean_bound
 from basestations.processes import events
-from basestations.processes import run as simulation
-from basestations.processes.benchmark import fair_bound
 from basestations.processes.failures import FailureDetector
 from basestations.processes.monitor import SettlingMonitor
 from basestations.processes.run import Run
 from basestations.processes.setup import TRAFFIC_STREAM
-from basestations.protocol.air_interface import silence
-from basestations.protocol.core import Timer
 from basestations.protocol.membership import Membership
-from basestations.protocol.messages import close, quantise
-from basestations.protocol.schemes import SCHEMES, wmmse
-from basestations.protocol.schemes import negotiated as negotiation
-from basestations.protocol.schemes.auction import pairwise as auction
-from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, offers
-from basestations.protocol.schemes.auction.clearing import clear
-from basestations.protocol.schemes.auction.meeting import MOST_LOTS_AMONG_OTHERS, Meeting
-from basestations.protocol.schemes.negotiated import MAX_TRIALS, best_levels, next_levels
-from basestations.protocol.schemes.pricing import Pricing
-from basestations.protocol.schemes.protection import Average
-from basestations.protocol.schemes.water_filling import Half, NoProtection
-from basestations.protocol.settings import Rules, Site, node_name
-from basestations.protocol.settling import SettlingPeer
+from basestations.protocol.schemes import SCHEMES
+from basestations.protocol.schemes.auction.meeting import MOST_LOTS_AMONG_OTHERS
+from basestations.protocol.schemes.auction.pairwise import SWEEPS
 from basestations.protocol.termination import Termination
-from basestations.radio import urban_macro as uma
-from basestations.radio.geometry import hexagonal_sites, in_disc, in_hexagon, nearest_image
-from scenarios import load, simulate
-from scenarios.api import study_steps
+from scenarios import Comparison, load, simulate
 from scenarios.api.runs import result_of
-from scenarios.cli import app, main, runs
-from scenarios.cli.plugins import plugged_in
-from scenarios.learning.agent import Agent, scheme_of
+from scenarios.cli import main
 from scenarios.reading import channel_files
-from scenarios.reading.channel_files import sources
-from scenarios.reading.overrides import parse_setting
-from scenarios.reading.presets import preset_kind, presets
-from scenarios.reports.checked_input import _settings
-from scenarios.reports.mathtext import as_mathtext
-from scenarios.reports.run.figure import draw_run
-from scenarios.reports.run.replay import replay_page
-from scenarios.reports.run.summary import facts_of, remedy, run_summary
-from scenarios.reports.study import figures
-from scenarios.reports.study.caveats import warnings
-from scenarios.reports.study.text import summary_grid
-from scenarios.runs.build import layout, parts
+from scenarios.reports.run.summary import run_summary
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.build.stations import timers_of
-from scenarios.runs.measures import METRICS
 from scenarios.runs.notes import before as notes
-from scenarios.runs.optima import SharedOptima
-from scenarios.runs.simulate import record_of
 from scenarios.schema import size_limits
-from scenarios.schema.quantities import UNITS, to_si
 from scenarios.schema.validation import keys_of
-from scenarios.studies.budget import Budget, Crossing, budget_of, budgets, resampled
-from scenarios.studies.census import is_outdated
-from scenarios.studies.changes import CHANGED, INCOMPARABLE, difference
-from scenarios.studies.columns import RESERVED, row_of
-from scenarios.studies.expansion import plan_study
-from scenarios.studies.fingerprints import Survey
-from scenarios.studies.intervals import Estimate, Resampling, percentile_interval
-from scenarios.studies.outputs import outputs_of
-from scenarios.studies.progress import show_progress
+from scenarios.studies.execution.fingerprints import SchemeDigest
+from scenarios.studies.execution.workers import LocalPool, ThisProcess
+from scenarios.studies.planning.expansion import plan_study
 from scenarios.studies.resuming import plan_again
-from scenarios.studies.store import Journal, open_folder, read_plan
-from scenarios.studies.stress.evidence import of_means, of_percentiles, replicates
-from scenarios.studies.stress.planning import plan_stress
-from scenarios.studies.stress.store import StressJournal
-from scenarios.studies.stress.verdicts import ALPHA, judge
-from scenarios.studies.summary import summarise
-from scenarios.studies.workers import (
-    ClusterPool,
-    LocalPool,
-    ThisProcess,
-    missing_runs,
-    open_pool,
-    perform,
-    task_of,
-)
-from scenarios.testing import exploration
-from scenarios.testing.verdicts import judged
+from scenarios.studies.storage.provenance import is_outdated
+from scenarios.studies.storage.study_folder import open_folder, outputs_of, read_plan
+from scenarios.studies.stress.stress_plan import store_stress
+from scenarios.studies.stress.trials import plan_stress
+from scenarios.testing.checks import judged
 
 ROOT = Path(__file__).parents[1]
 SMALL = {"radio.subcarriers": 12, "cells.*.users": 3}
@@ -120,6 +74,7 @@ def cellcoop(*arguments, cwd="."):
         redirect_stdout(out),
         redirect_stderr(errors),
         mock.patch.object(sys, "argv", words),
+        mock.patch.object(sys, "excepthook", sys.excepthook),  # Typer sets its own
         mock.patch.dict(SCHEMES),
     ):
         try:
@@ -136,7 +91,7 @@ def cellcoop_process(*arguments):
 
 def gains_by_cell(scenario):
     """For each cell, gain[station, user, subcarrier] of its users, in the first slot."""
-    channel = Parts(scenario).channel
+    channel = channel_of(scenario)
     gain = next(channel.gains())
     return [gain[:, users] for users in channel.cells]
 
@@ -206,5 +161,251 @@ def assert_budgets_kept(scenario, result):
         assert sum(power) <= cell.power * (1 + 1e-9)
 
 
+def presets(kind):
+    return re.findall(rf"^(\S+) +{kind}\b", cellcoop("list").stdout, re.MULTILINE)
+
+
+def facts_of(result):
+    """The table that a notebook shows."""
+    rows = re.findall(r"<tr>(.*?)</tr>", result._repr_html_(), re.DOTALL)
+    cells = (re.findall(r"<td[^>]*>(.*?)</td>", row, re.DOTALL) for row in rows)
+    return dict(map(html.unescape, pair) for pair in cells if pair)
+
+
+def measures_of(result):
+    """A study's measures of one run. A missing number is NaN."""
+    return Comparison(only=result).rows()[0]
+
+
+def sites_of(keys):
+    """What each station's scheme is handed."""
+    sites = []
+
+    class Recording(SCHEMES["none"]):
+        def __init__(self, site):
+            super().__init__(site)
+            sites.append(site)
+
+    register_scheme("recording", Recording)
+    run(keys, {"protocol.scheme": "recording", "protocol.horizon": "1 ms"})
+    return sites
+
+
+# What no public name shows.
+
+
+class Seam(StrEnum):
+    """What tests patch, as a target for `mock.patch` or `monkeypatch.setattr`."""
+
+    THINNING = "basestations.air.estimates.THINNING"
+    SLOTS_A_BLOCK = "basestations.radio.fading.slots_a_block"
+    RUN_SLOTS = "basestations.air.slots.run_slots"
+    CYCLE_FINDER = "basestations.processes.convergence.CycleFinder.after_round"
+    MEETING = "basestations.protocol.schemes.auction.meeting.Meeting.decide"
+    NEXT_LEVELS = "basestations.protocol.schemes.negotiated.next_levels"
+    TRIAL_ROUNDS = "basestations.protocol.schemes.negotiated.MAX_TRIAL_ROUNDS"
+    LAYOUT = "scenarios.runs.build.parts.layout_of"
+    OPTIMUM = "scenarios.runs.optima.solve_central"
+    TRACKED_OPTIMUM = "scenarios.runs.optima.tracked_optimum"
+    FAIR_BOUND = "scenarios.runs.optima.fair_bound"
+    MANY_HEARTBEATS = "scenarios.runs.notes.before.MANY_HEARTBEATS"
+    FILE_SETTLED_NS = "scenarios.reading.channel_files._SETTLED_NS"
+    PLAN = "scenarios.api.study_steps.plan_study"
+    POOL = "scenarios.api.study_steps.open_pool"
+    RUNNER = "scenarios.api.study_steps.Runner.run"
+    CLUSTER = "scenarios.studies.execution.workers.ClusterPool.submit"
+    STUDY_FIGURES = "scenarios.api.study_steps.save_figures"
+    FIGURE_METADATA = "scenarios.reports.study.figures.FIGURE_METADATA"
+    VERDICT = "scenarios.testing.exploration.judged"
+    COMMANDS_SYS = "scenarios.cli.sys"
+    COMMANDS_RUN = "scenarios.cli.runs.result_of"
+    COMMANDS_COMPARE = "scenarios.cli.runs.run_together"
+    COMMANDS_LOAD = "cli.inputs.load"
+
+    @property
+    def original(self):
+        return pkgutil.resolve_name(self)
+
+    def forbidden(self):
+        return mock.patch(self, side_effect=AssertionError)
+
+    def watched(self):
+        return mock.patch(self, wraps=self.original)
+
+
 def notes_on(scenario):
     return notes.notes_on(Parts(scenario))
+
+
+def told(result):
+    """What `cellcoop run` would print of it."""
+    with (console := Console(width=200)).capture() as capture:
+        console.print(run_summary(result))
+    return capture.get()
+
+
+def channel_of(scenario):
+    return Parts(scenario).channel
+
+
+def mean_gain_of(scenario):
+    return Parts(scenario).mean_gain
+
+
+def layout_of(scenario):
+    return Parts(scenario).layout
+
+
+def setup_of(scenario):
+    return Parts(scenario).setup
+
+
+def started(scenario, trace=False, **changes):
+    """A run to advance step by step and look into, with `changes` to its setup."""
+    return Run(replace(setup_of(scenario), **changes), trace=trace)
+
+
+def verdict_on(scenario):
+    """The finished run, and the fault that `explore` would find in it."""
+    return judged(setup_of(scenario))
+
+
+def simulate_with_progress(scenario, on_progress):
+    return result_of(Parts(scenario), notes_on(scenario), False, on_progress)
+
+
+def traced_rates(result):
+    """Pairs of a time in ns, and each cell's rate from then on."""
+    return result.trace._rates
+
+
+def outer_loops_of(one):
+    return one.air._stages.link_adaptation.state
+
+
+def fair_averages_of(one):
+    return one.air._stages.scheduler.state.average
+
+
+def journal_of(folder, study=None):
+    """Holds a study's folder open. With a `study`, it is a new one with no runs."""
+    return open_folder(folder, None if study is None else plan_study(study, {}).plan)
+
+
+def guarded_files(folder):
+    return {output.path for output in outputs_of(folder, read_plan(folder), mat=True).values()}
+
+
+def in_this_process():
+    return mock.patch(Seam.POOL, lambda *_: closing(ThisProcess()))
+
+
+def without_figures():
+    """They take most of a small study's time."""
+    return mock.patch(Seam.STUDY_FIGURES, return_value={})
+
+
+@contextmanager
+def one_shared_worker():
+    """A worker takes seconds to start. So studies that do not ask for several share one."""
+    open_pool = Seam.POOL.original
+
+    def opened(workers, scheduler):
+        if workers in (None, 1) and scheduler is None:
+            return nullcontext(shared)
+        return open_pool(workers, scheduler)
+
+    with closing(LocalPool(1)) as shared, mock.patch(Seam.POOL, opened):
+        yield
+
+
+@contextmanager
+def watching(scenario):
+    """Check every transmission's budget, and record when it changed and when stations believed.
+
+    A fallback voids the beliefs before it, and those of stations that have yet to hear of it.
+    """
+    changes, beliefs, transmit, notice = [], [], Air.transmit, SettlingMonitor.notice
+
+    latest_fallback = [0]  # its wave
+
+    def checked_transmit(air, station, allocation, limit):
+        assert allocation.power.sum() <= scenario.cells[station].power * (1 + 1e-12)
+        if not np.array_equal(air.power[station], allocation.power):
+            changes.append(air._clock.now_ns)
+        transmit(air, station, allocation, limit)
+
+    def noting_notice(monitor, node, step):
+        if node.core._fallen_back:
+            beliefs.clear()
+            latest_fallback[0] = max(latest_fallback[0], node.core._termination.last_change)
+        elif node.core.converged and node.core._termination.last_change >= latest_fallback[0]:
+            beliefs.append(len(changes))
+        notice(monitor, node, step)
+
+    with (
+        mock.patch.object(Air, "transmit", checked_transmit),
+        mock.patch.object(SettlingMonitor, "notice", noting_notice),
+    ):
+        yield changes, beliefs
+
+
+# Bugs to plant, which show that a check can fail.
+
+
+def _believes_its_own_calm(termination):
+    return termination.wave > termination.last_change
+
+
+def _forgets_the_neighbours_changes(termination, message):
+    termination.heard[message.sender] = message.wave
+
+
+def _counts_every_update_as_a_wave(termination):
+    termination.wave += 1
+
+
+def _resends_coarsely(port, packet, retries=0, transmit=ReliablePort._transmit):
+    if retries:
+        message = replace(packet.payload, report=packet.payload.report.as_sent(1))
+        packet = replace(packet, payload=message)
+    transmit(port, packet, retries)
+
+
+def _takes_any_epoch(host, packet, receive=FailureDetector._receive):
+    host.roster.merge(packet.epoch, host._clock.now_ns)
+    host._follow_roster()
+    receive(host, replace(packet, epoch=host.node.port.epoch))
+
+
+def _sleeps_on(host, follow=FailureDetector._follow_roster):
+    if not host.node.core.converged:
+        follow(host)
+
+
+def _looks_only_at_its_neighbours(termination, peers, _, start=Termination.__init__):
+    start(termination, peers, 1)
+
+
+def _counts_twice(air, rates, true=Air.cell_rates):
+    return 2 * true(air, rates)
+
+
+BUGS = {
+    "nothing is resent": (ReliablePort, "_transmit", NewestPort._transmit),
+    "a resent report is coarse": (ReliablePort, "_transmit", _resends_coarsely),
+    "a station believes its own calm": (Termination, "converged", property(_believes_its_own_calm)),
+    "a neighbour's change is forgotten": (Termination, "hear", _forgets_the_neighbours_changes),
+    "every update is a wave": (Termination, "note_update", _counts_every_update_as_a_wave),
+    "only neighbours are waited for": (Termination, "__init__", _looks_only_at_its_neighbours),
+    "a fallback wakes nobody": (Termination, "is_quiet", False),
+    "rates count twice": (Air, "cell_rates", _counts_twice),
+    "a restart enters no epoch": (Membership, "renew", lambda roster, now_ns: None),
+    "an old message is taken for new": (FailureDetector, "_receive", _takes_any_epoch),
+    "a peer that stopped is not woken": (FailureDetector, "_follow_roster", _sleeps_on),
+    "the token is not replaced": (events, "successor", lambda setup, old, *_: old),
+}
+
+
+def plant(monkeypatch, bug):
+    monkeypatch.setattr(*BUGS[bug])

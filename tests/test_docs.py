@@ -98,6 +98,7 @@ def test_the_generated_pages_are_current():
         assert path.read_text(encoding="utf-8") == write(), "run: python docs/generate.py"
 
 
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("script", TABLES, ids=lambda script: script.name)
 def test_the_scripts_of_the_manuals_tables_run(script, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "1"])

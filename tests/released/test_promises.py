@@ -8,7 +8,6 @@ import inspect
 import json
 import shutil
 from pathlib import Path
-from unittest import mock
 
 import pyarrow.csv
 import pytest
@@ -17,7 +16,7 @@ import basestations
 import scenarios.testing
 from scenarios import load, load_result, load_row, run_study, simulate
 from tests.released.recorded_runs import CASES, RECORD, numbers_of
-from tests.support import Parts
+from tests.support import Seam, sites_of
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 CALLS = {
@@ -82,7 +81,7 @@ def test_a_stored_study_resumes_with_nothing_to_do(release, tmp_path):
         return pyarrow.csv.read_csv(folder / "summary.csv").to_pylist()
 
     folder = shutil.copytree(release / "study", tmp_path / "study")
-    with mock.patch("scenarios.api.study_steps.open_pool", side_effect=AssertionError):
+    with Seam.POOL.forbidden():
         rows = run_study(release / "study.toml", folder)
     stored = table(release / "study")
     # A correction: two draws gave a percentile, and its gain, an interval far too narrow.
@@ -118,7 +117,7 @@ def test_an_old_result_says_that_it_has_no_users_to_draw():
 
 
 def test_a_scheme_is_handed_all_that_it_was():
-    site = Parts(load("two-macro", {"channel.doppler": 1})).setup.sites[1]
+    site = sites_of({"channel.doppler": 1})[1]
     released = "index power limit weights noise subcarriers band neighbours rules turn"
     assert [field.name for field in dataclasses.fields(site)][:10] == released.split()
     released = "schedule start compute_ns tolerance update_probability fallback_after_ns"

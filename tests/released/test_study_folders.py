@@ -1,5 +1,6 @@
 """A release's study folder resumes from its own plan, stress test and user's scheme included."""
 
+import importlib
 import shutil
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 from scenarios import load_row, report_study, run_study, simulate
 from tests.released.test_promises import RELEASES, assert_holds
-from tests.support import plugged_in
+from tests.support import SCHEMES, Seam, without_figures
 
 STRESSED = Path(__file__).parent / "v1-events"
 OWN = STRESSED / "own"
@@ -20,14 +21,11 @@ def table(folder, name):
     return pyarrow.csv.read_csv(folder / name).to_pylist()
 
 
-def with_nothing_to_do():
-    return mock.patch("scenarios.api.study_steps.open_pool", side_effect=AssertionError)
-
-
 @pytest.fixture
-def own(tmp_path):
-    with mock.patch.object(sys, "path", [*sys.path]), plugged_in([OWN / "quiet.py"]):
-        yield shutil.copytree(OWN / "study", tmp_path / "own")
+def own(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(OWN)
+    importlib.import_module("quiet")
+    yield shutil.copytree(OWN / "study", tmp_path / "own")
     del sys.modules["quiet"]
 
 
@@ -37,7 +35,7 @@ def test_a_stressed_study_opens_whole_and_no_scheme_has_changed(
     sample, by_folder, own, tmp_path, capsys
 ):
     folder = shutil.copytree(sample / "study", tmp_path / "study")
-    with with_nothing_to_do():
+    with Seam.POOL.forbidden():
         run_study(folder if by_folder else sample / "study.toml", folder, stress=True)
     for name in ("summary.csv", "stress.csv"):
         assert_holds(table(folder, name), table(sample / "study", name))
@@ -51,7 +49,7 @@ def test_a_users_scheme_repeats_its_rows_and_needs_no_code_to_be_redrawn(own, ca
     rates = [simulate(load_row(own, row)).sum_rate for row in (0, 2)]
     assert sum(rates) / 2 == pytest.approx(table(own, "summary.csv")[0]["sum_rate"])
     assert "has changed" not in capsys.readouterr().err
-    with mock.patch.dict("basestations.protocol.schemes.SCHEMES") as schemes:
+    with mock.patch.dict(SCHEMES) as schemes:
         del schemes["quiet"]
         assert report_study(own)[0]["share"] == 0.5
     assert "scheme" not in capsys.readouterr().err
@@ -69,7 +67,7 @@ def test_new_runs_beside_a_releases_do_not_make_its_scheme_a_changed_one(own, ca
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_a_folder_grows_as_it_would_by_its_file(release, tmp_path):
     one, other = (shutil.copytree(release / "study", tmp_path / name) for name in "ab")
-    with mock.patch("scenarios.api.study_steps.save_figures", return_value={}):  # which are slow
+    with without_figures():
         assert run_study(one, one, {"draws": 3})[0]["runs"] == 3
         run_study(release / "study.toml", other, {"draws": 3})
     assert table(one, "summary.csv") == table(other, "summary.csv")

@@ -9,30 +9,22 @@ from unittest import mock
 import pytest
 from matplotlib.figure import Figure
 
-from scenarios import InputError, cli, load, load_result, simulate
-from tests.support import ROOT, SMALL, cellcoop, cellcoop_process, run
+from scenarios import InputError, load, load_result, simulate
+from tests.support import ROOT, SMALL, Seam, cellcoop, cellcoop_process, run
 
 RELEASED = ROOT / "tests/released/v1"
 RUN_FILES = ["result.json", "trace.jsonl", "updates.jsonl", "run.png", "run.html"]
 
 
-@pytest.fixture
-def command(monkeypatch, capsys):
+def command(*arguments):
     """Runs one in this process, where faults can be staged, for its status and its errors."""
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cellcoop", *map(str, arguments)])
-        monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer sets its own
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, capsys.readouterr().err
-
-    return call
+    done = cellcoop(*arguments)
+    return done.returncode, done.stderr
 
 
 @pytest.fixture
 def no_simulation():
-    with mock.patch("scenarios.cli.runs.result_of", side_effect=AssertionError):
+    with Seam.COMMANDS_RUN.forbidden():
         yield
 
 
@@ -101,9 +93,7 @@ def test_bad_input_exits_with_2_and_names_the_fault(arguments, named):
 
 
 @pytest.mark.parametrize("name", RUN_FILES)
-def test_a_run_replaces_an_earlier_run_but_no_file_of_the_users(
-    tmp_path, command, no_simulation, name
-):
+def test_a_run_replaces_an_earlier_run_but_no_file_of_the_users(tmp_path, no_simulation, name):
     result = simulate(load("two-macro", {"radio.subcarriers": 4}), trace=True)
     result = result.model_copy(update={"version": "2.0"})
     result.save(tmp_path)
@@ -121,7 +111,7 @@ def test_a_run_replaces_an_earlier_run_but_no_file_of_the_users(
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_a_run_replaces_one_of_the_first_release(tmp_path, command):
+def test_a_run_replaces_one_of_the_first_release(tmp_path):
     (tmp_path / "result.json").write_bytes((RELEASED / "result.json").read_bytes())
     (tmp_path / "trace.jsonl").touch()
     (tmp_path / "updates.jsonl").write_text('{"format_version": 1, "time_s": 0.0}\n')
@@ -131,9 +121,7 @@ def test_a_run_replaces_one_of_the_first_release(tmp_path, command):
 
 
 @pytest.mark.parametrize("start", [["run"], ["rerun", RELEASED / "study", 0]])
-def test_a_folder_that_cannot_be_written_is_refused_before_the_run(
-    tmp_path, command, no_simulation, start
-):
+def test_a_folder_that_cannot_be_written_is_refused_before_the_run(tmp_path, no_simulation, start):
     fault = OSError(errno.EROFS, os.strerror(errno.EROFS))
     with mock.patch("tempfile.TemporaryFile", side_effect=fault):  # permissions do not bind root
         status, said = command(*start, "--out", tmp_path)
@@ -145,21 +133,21 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_run(
 @pytest.mark.parametrize(
     ("arguments", "place"),
     [
-        (["run"], "cli.runs.result_of"),
-        (["compare"], "cli.runs.run_together"),
-        (["check", "two-macro"], "cli.inputs.load"),
-        (["study", "latency", "--out", "unused"], "api.study_steps.plan_study"),
+        (["run"], Seam.COMMANDS_RUN),
+        (["compare"], Seam.COMMANDS_COMPARE),
+        (["check", "two-macro"], Seam.COMMANDS_LOAD),
+        (["study", "latency", "--out", "unused"], Seam.PLAN),
     ],
 )
-def test_a_lack_of_memory_names_what_to_reduce(command, arguments, place):
-    with mock.patch(f"scenarios.{place}", side_effect=MemoryError):
+def test_a_lack_of_memory_names_what_to_reduce(arguments, place):
+    with mock.patch(place, side_effect=MemoryError):
         status, said = command(*arguments)
     assert (status, said.count("\n")) == (1, 1)
     assert "out of memory" in said
     assert "radio.subcarriers" in said
 
 
-def test_on_windows_a_pattern_reaches_cellcoop_whole(tmp_path, monkeypatch, command):
+def test_on_windows_a_pattern_reaches_cellcoop_whole(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     for name in ("bs1.npy", "bs2.npy"):
@@ -169,10 +157,11 @@ def test_on_windows_a_pattern_reaches_cellcoop_whole(tmp_path, monkeypatch, comm
     windows.name = "nt"
     for name in {"typer.core", "click.core"} & sys.modules.keys():
         monkeypatch.setattr(sys.modules[name], "os", windows)
-    monkeypatch.setattr(cli, "sys", mock.Mock(wraps=sys, platform="win32", stderr=sys.stderr))
+    system = mock.Mock(wraps=sys, platform="win32", stderr=sys.stderr)
+    monkeypatch.setattr(Seam.COMMANDS_SYS, system)
     for typed, meant in [("bs*.npy", "bs*.npy"), ("~/bs*.npy", f"{tmp_path}/bs*.npy")]:
-        cli.sys.argv = ["cellcoop", "check", typed]
-        with mock.patch("scenarios.cli.inputs.load", side_effect=InputError) as loading:
+        system.argv = ["cellcoop", "check", typed]
+        with mock.patch(Seam.COMMANDS_LOAD, side_effect=InputError) as loading:
             command("check", typed)
         loading.assert_called_once_with({"channel": {"file": meant}}, {})
 

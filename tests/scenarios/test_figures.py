@@ -1,6 +1,5 @@
 """Figures that can go into a paper."""
 
-import io
 import re
 import shutil
 from itertools import combinations
@@ -13,7 +12,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 from scenarios import InputError, compare, load, report_study, run_study
-from tests.support import ROOT, SMALL, as_mathtext, draw_run, figures, run
+from tests.support import ROOT, SMALL, Seam, run
 
 LONG_NAME = "peak, under a name so long that no column could hold it in one line, $x^$"
 STUDY = {
@@ -33,14 +32,10 @@ STUDY = {
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     """Its folder, its summary, and its figures as they were saved."""
-    folder, drawn, draw = tmp_path_factory.mktemp("study"), [], figures.draw_figure
-
-    def keep(*arguments):
-        drawn.append(draw(*arguments))
-        return drawn[-1]
-
-    with mock.patch.object(figures, "draw_figure", keep):
-        return folder, run_study(STUDY, folder, SMALL, workers=1), drawn
+    folder = tmp_path_factory.mktemp("study")
+    with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as save:
+        summary = run_study(STUDY, folder, SMALL, workers=1)
+    return folder, summary, list(dict.fromkeys(call.args[0] for call in save.call_args_list))
 
 
 def legend_of(axes):
@@ -77,35 +72,6 @@ def test_rounds_on_an_axis_of_time_draw_a_warning():
         run(SMALL).plot(axes)
 
 
-@pytest.mark.parametrize(
-    ("typed", "given"),
-    [
-        ("gain $g$ and $h_1$", "gain $g$ and $h_1$"),
-        ("$5 to $10", r"\$5 to \$10"),
-        ("5$ or $g$", r"5\$ or $g$"),
-        ("$x^$ and $g$", r"\$x^\$ and $g$"),
-        (r"$\nonsense$", r"\$\nonsense\$"),
-        (r"\$g$", r"\$g\$"),
-        ("$a\nb$", "\\$a\nb\\$"),
-        ("$$", r"\$\$"),
-        ("$" + "{" * 300 + "}" * 300 + "$", r"\$" + "{" * 300 + "}" * 300 + r"\$"),
-    ],
-    ids=lambda text: text[:20],
-)
-def test_only_a_sound_formula_is_mathematics(typed, given):
-    assert as_mathtext(typed) == given
-    figure = Figure()
-    figure.text(0, 0, given)
-    for kind in ("png", "pdf"):
-        figure.savefig(io.BytesIO(), format=kind)
-
-
-def test_a_line_never_ends_within_a_formula():
-    assert (
-        as_mathtext(r"the gain $\alpha + \beta$ of it", 12).splitlines()[1] == r"$\alpha + \beta$"
-    )
-
-
 def test_a_formula_is_set_in_a_figure_and_stays_text_in_a_page(study):
     folder, summary, drawn = study
     assert drawn[0].legends[0].texts[0].get_text() == "$g$"
@@ -139,7 +105,7 @@ def test_a_released_study_takes_a_width_without_a_new_run(tmp_path):
     release = ROOT / "tests/released/v1"
     folder = shutil.copytree(release / "study", tmp_path / "study")
     keys = {"figures.column.width_inches": 3.5}
-    with mock.patch("scenarios.api.study_steps.Runner", side_effect=AssertionError):
+    with Seam.POOL.forbidden():
         run_study(release / "study.toml", folder, keys)
     (folder / "figures/column.png").unlink()
     report_study(folder)
@@ -158,9 +124,11 @@ def test_a_studys_figure_has_one_unit_of_time(study):
         assert shown == pytest.approx(1e3 * axis.get_ticklocs())
 
 
-def test_a_runs_figure_has_one_unit_of_time():
+def test_a_runs_figure_has_one_unit_of_time(tmp_path):
     result = run(SMALL, {"backhaul.latency": "2 s"}, trace=True)
-    words = " ".join(text.get_text() for text in draw_run(result, result.trace).findobj(Text))
+    with mock.patch.object(Figure, "savefig", autospec=True) as save:
+        result.save(tmp_path)
+    words = " ".join(text.get_text() for text in save.call_args.args[0].findobj(Text))
     assert "latency 2,000 ms" in words
     assert not re.search(r"\d s\b|\(s\)", words)
 

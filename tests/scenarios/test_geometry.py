@@ -5,28 +5,11 @@ import pytest
 from scipy import stats
 
 from scenarios import InputError, load, simulate
-from tests.support import Parts, hexagonal_sites, in_disc, in_hexagon
+from tests.support import layout_of, mean_gain_of
 
 
 def loss_db(cells, **geometry):
-    return -10 * np.log10(Parts(load({"geometry": geometry, "cells": cells})).mean_gain)
-
-
-@pytest.mark.parametrize(("count", "adjacent"), [(3, 3), (7, 12), (19, 42)])
-def test_the_usual_layouts(count, adjacent):
-    sites = hexagonal_sites(count, 500)
-    distances = abs(sites[:, None] - sites)[np.triu_indices(count, 1)]
-    assert distances.min() == pytest.approx(500)
-    assert np.isclose(distances, 500).sum() == adjacent
-
-
-def test_users_are_uniform_over_their_own_cell():
-    rng = np.random.default_rng(0)
-    points = in_hexagon(rng, 50_000, 500)
-    assert not abs(points[:, None] - hexagonal_sites(7, 500)).argmin(axis=1).any()
-    assert np.mean(abs(points) < 250) == pytest.approx(np.pi / (2 * np.sqrt(3)), abs=0.005)
-    assert abs(points.mean()) < 2
-    assert stats.kstest(abs(in_disc(rng, 2000, 20)) ** 2 / 400, "uniform").pvalue > 0.01
+    return -10 * np.log10(mean_gain_of(load({"geometry": geometry, "cells": cells})))
 
 
 def test_path_loss_follows_the_stations_kind_down_to_its_least():
@@ -45,13 +28,13 @@ def test_shadowing_is_normal_in_db():
 @pytest.mark.parametrize("seed", range(5))
 def test_femtocells_lie_inside_the_macrocell(seed):
     scenario = load("macro-femtos", {"seed": seed, "cells.0.position": [3000, 0]})
-    stations, users = Parts(scenario).layout[:2]
+    stations, users = layout_of(scenario)[:2]
     assert abs(stations[1:] - 3000).max() <= 500 / np.sqrt(3)
     assert abs(np.array(users[1:]) - stations[1:, None]).max() <= 20
 
 
 def test_a_larger_layout_keeps_the_inner_cells_gains():
-    seven, nineteen = (Parts(load("seven-macro", {"geometry.cells": n})).mean_gain for n in (7, 19))
+    seven, nineteen = (mean_gain_of(load("seven-macro", {"geometry.cells": n})) for n in (7, 19))
     np.testing.assert_array_equal(nineteen[:7, :56], seven)
 
 

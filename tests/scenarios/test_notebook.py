@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from scenarios import InputError, compare, load, run_study
-from tests.support import SMALL, run, show_progress
+from tests.support import SMALL, in_this_process, run, without_figures
 
 STUDY = {
     "title": "<b>mine</b>",
@@ -67,11 +67,12 @@ def test_they_are_still_the_dict_and_the_list_that_they_were(things):
     assert study[0]["g"] is None
 
 
-def test_progress_shows_in_a_notebook():
+def test_progress_shows_in_a_notebook(tmp_path):
     with (
         mock.patch("rich.console._is_jupyter", return_value=True),
         mock.patch("IPython.display.display") as display,
-        show_progress(0, 4) as advance,
+        in_this_process(),
+        without_figures(),
     ):
-        advance(4)
+        run_study({"draws": 4}, tmp_path, SMALL)
     assert display.return_value.update.call_args[0][0].data == "All 4 runs are done."

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import Scenario, compare, load, simulate
-from tests.support import SMALL, cross_gain, keys_of, notes_on, preset_kind, presets, run
+from tests.support import SMALL, cross_gain, keys_of, notes_on, presets, run
 
 PERIODIC = {"protocol.schedule": "periodic", "protocol.period": "25 ms"}
 MOVING = {"channel.doppler": 20, "protocol.horizon": 0.06}
@@ -148,9 +148,7 @@ def test_every_key_has_been_thought_about():
     assert keys - ALWAYS_AT_WORK == tried
 
 
-@pytest.mark.parametrize(
-    "preset", [name for name, path in presets().items() if preset_kind(path) == "scenario"]
-)
+@pytest.mark.parametrize("preset", presets("scenario"))
 def test_a_presets_own_keys_are_not_the_users(preset):
     assert notes_on(load(preset)) == notes_on(load(preset, scheme("none"))) == []
 

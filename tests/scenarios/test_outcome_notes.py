@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from basestations import Report, register_scheme
-from tests.support import SMALL, NoProtection, run
+from tests.support import SCHEMES, SMALL, run
 
 CROWD = {"protocol.scheme": "none", "radio.subcarriers": 1, "channel.doppler": 0}
 CROWD |= {"cells.0.users": 100, "scheduling.window": "10 ms"}
@@ -105,7 +105,7 @@ def test_the_controller_with_traffic_finds_the_full_buffer_bound_only_on_request
 
 @pytest.mark.parametrize("value", [-1.0, np.nan, np.inf, 0.0])
 def test_values_that_could_not_be_quantised_are_reported_without_report_bits(value):
-    class Mine(NoProtection):
+    class Mine(SCHEMES["none"]):
         def report(self, seen, allocation, neighbour):
             return Report({"slope": np.array([1, value])})
 

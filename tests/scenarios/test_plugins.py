@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from scenarios import load_result
-from tests.support import SCHEMES, main
+from tests.support import cellcoop
 
 PLUGIN = """from __future__ import annotations
 from dataclasses import dataclass
@@ -36,18 +36,15 @@ MINE = "--plugin", "a/mine.py"
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch):
     """The command in this process, which then forgets the plugins as a new one would."""
 
     def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cellcoop", *arguments])
         monkeypatch.setattr(sys, "path", list(path))
-        with pytest.raises(SystemExit) as stop:
-            main()
+        done = cellcoop(*arguments)
         for name in ("mine", "mine_", "other", "beside"):
             sys.modules.pop(name, None)
-            SCHEMES.pop(name, None)
-        return stop.value.code, *capsys.readouterr()
+        return done.returncode, done.stdout, done.stderr
 
     path = list(sys.path)
     monkeypatch.chdir(tmp_path)

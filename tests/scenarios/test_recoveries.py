@@ -1,20 +1,18 @@
 """Events and recoveries as they are shown, saved and swept."""
 
 import json
+import math
+import re
 
 import pytest
 from matplotlib.figure import Figure
 
 from scenarios import InputError, load, load_result, run_study, simulate
-from tests.support import METRICS, SMALL, _settings, cross_gain, facts_of, remedy, run
+from tests.support import SMALL, cellcoop, cross_gain, facts_of, measures_of, run, told
 
 KEYS = SMALL | cross_gain(0.02)
 CRASH = {"at": 0.5, "node": "BS2", "down_for": 0.3}
 TIGHTER = {"at": 1.5, "node": "BS1", "limit": "1e-5 p"}
-
-
-def measures(result):
-    return {name: METRICS[name].read(result) for name in METRICS if name.startswith("recovery")}
 
 
 def test_the_account_and_the_notebook_count_from_the_nodes_return():
@@ -26,45 +24,46 @@ def test_the_account_and_the_notebook_count_from_the_nodes_return():
     )
     assert "a limit was broken for" in facts["events.1"]
     assert facts["events.2"].endswith("the run ended before that")
-    assert facts["events.0"] in result._repr_html_()
-    assert measures(result)["recovery_detected_s"] == pytest.approx(result.detected_s - 1.5)
+    assert facts["events.0"] in told(result)
+    assert measures_of(result)["recovery_detected_s"] == pytest.approx(result.detected_s - 1.5)
 
 
 def test_the_last_event_is_the_one_that_ends_last():
     result = run(KEYS, {"events": [CRASH, TIGHTER | {"at": 0.6}]})
-    found, recovery = measures(result), result.recoveries[0]
+    found, recovery = measures_of(result), result.recoveries[0]
     assert found["recovery_settled_s"] == pytest.approx(result.settled_s - 0.8)
     assert found["recovery_lost_bits"] == pytest.approx(
         recovery.lost_rate * (result.settled_s - 0.5)
     )
     for never in ("inf", 10):
         result = run(KEYS, {"events": [CRASH | {"down_for": never}], "protocol.horizon": 5})
-        assert measures(result)["recovery_settled_s"] == pytest.approx(result.settled_s - 0.5)
-    assert set(measures(run(KEYS)).values()) == {None}
+        assert measures_of(result)["recovery_settled_s"] == pytest.approx(result.settled_s - 0.5)
+    calm = measures_of(run(KEYS))
+    assert {math.isnan(calm[name]) for name in calm if name.startswith("recovery")} == {True}
 
 
 def test_a_scheme_without_limits_is_not_said_to_have_kept_them():
     result = run(KEYS, {"events": [CRASH], "protocol.scheme": "auction"})
-    assert measures(result)["recovery_broken_s"] is None
+    assert math.isnan(measures_of(result)["recovery_broken_s"])
     assert "limit" not in facts_of(result)["events.0"]
 
 
 def test_a_final_limit_in_p_is_of_the_final_power():
     result = run(KEYS, {"events": [{"at": 1, "node": "BS1", "power": 0.1}]})
-    assert METRICS["bs1_limit_p"].read(result) == pytest.approx(0.01)
+    assert measures_of(result)["bs1_limit_p"] == pytest.approx(0.01)
 
 
 def test_the_remedy_names_the_event_that_cut_a_station_off():
     keys = {"protocol.give_up_after": "inf", "protocol.horizon": 2}
     result = run(KEYS, keys, {"events": [TIGHTER, CRASH | {"down_for": "inf"}]})
-    assert "events.1.down_for or protocol.give_up_after" in remedy(result)
+    assert "events.1.down_for or protocol.give_up_after" in facts_of(result)["Remedy"]
 
 
 def test_the_trace_has_the_events_and_its_file_belongs_to_runs_that_have_some(tmp_path):
     keys = {"events": [TIGHTER, CRASH], "protocol.give_up_after": 0.1}
     result, plain = run(KEYS, keys, trace=True), run(KEYS, trace=True)
-    times, *told = zip(*(vars(one).values() for one in result.trace.events), strict=True)
-    assert told == [("BS2", "BS2", "BS2", "BS1"), ("down", "given up", "up", "limit")]
+    times, *what = zip(*(vars(one).values() for one in result.trace.events), strict=True)
+    assert what == [("BS2", "BS2", "BS2", "BS1"), ("down", "given up", "up", "limit")]
     assert times == pytest.approx((0.5, 0.6, 0.8, 1.5), abs=0.01)
     path = tmp_path / "events.jsonl"
     path.write_text('{"format_version": 1, "time_s": 3, "mine": true}')
@@ -87,9 +86,14 @@ def test_the_figure_shades_the_time_in_which_a_node_is_down():
     assert (band.get_x(), band.get_width()) == pytest.approx((500, 300))
 
 
-def test_check_lists_them():
+def test_check_lists_them(tmp_path, monkeypatch):
     keys = {"link_adaptation": {}, "protocol.announce": "5 ms", "protocol.listen": True}
-    shown = dict(_settings(load({}, keys | {"events": [CRASH | {"at": 0, "power": "20 dBm"}]})))
+    scenario = load({}, keys | {"events": [CRASH | {"at": 0, "power": "20 dBm"}]})
+    (path := tmp_path / "s.json").write_text(json.dumps(scenario.to_dict()))
+    monkeypatch.setenv("COLUMNS", "200")
+    shown = dict(
+        re.findall(r"^(\S+(?: \S+)?)  +(.*\S)", cellcoop("check", path).stdout, re.MULTILINE)
+    )
     assert shown["events.0"] == "at 0 s, BS2 goes down for 300 ms and gets a new power (20.0 dBm)"
     assert "5 ms" in shown["announce"] and "10%" in shown["link adaptation"] and shown["listen"]
 
@@ -109,7 +113,7 @@ def test_a_study_sweeps_an_events_keys(tmp_path, key, values, label, ticks, in_t
     study = {"events": [CRASH | {"limit": "0.02 p"}], "axes": axes, "draws": 1}
     summary = run_study(study | {"measure": "recovery_detected_s"}, tmp_path, KEYS, workers=1)
     first = simulate(load({"events": study["events"]}, KEYS | {key: values[0]}))
-    assert summary[0]["recovery_detected_s"] == measures(first)["recovery_detected_s"]
+    assert summary[0]["recovery_detected_s"] == measures_of(first)["recovery_detected_s"]
     drawn = summary.plot(ax=Figure().subplots())
     drawn.figure.draw_without_rendering()
     assert (drawn.get_xlabel(), [one.get_text() for one in drawn.get_xticklabels()]) == (

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from basestations import register_scheme
-from tests.support import SMALL, Average, run
+from tests.support import SCHEMES, SMALL, run
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -56,7 +56,7 @@ def at_step(folder, step):
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome on the PATH")
 def test_the_slider_shows_that_steps_powers_and_knowledge(tmp_path):
     name = "</script><b>mine"
-    register_scheme(name, type("Mine", (Average,), {}))
+    register_scheme(name, type("Mine", (SCHEMES["average"],), {}))
     lose = {"backhaul.faults": [{"source": "BS2", "kind": "report", "action": "drop"}]}
     result = run(SMALL, lose, {"protocol.scheme": name}, trace=True)
     result.save(tmp_path)

@@ -10,17 +10,7 @@ import pytest
 from basestations import register_scheme
 from scenarios import InputError, load, simulate
 from scenarios.testing import check_scheme, explore
-from tests.support import (
-    SMALL,
-    Average,
-    FailureDetector,
-    Membership,
-    Parts,
-    cross_gain,
-    events,
-    exploration,
-    judged,
-)
+from tests.support import SCHEMES, SMALL, Seam, cross_gain, plant, verdict_on
 
 QUICK = SMALL | cross_gain(0.01) | {"protocol.horizon": 1.5, "protocol.tolerance": 1e-2}
 RESTART = {"at": 0.1, "node": "BS2", "down_for": 0}
@@ -34,8 +24,8 @@ def printed(failure):
 
 def test_each_node_restarts_at_each_point_alone_and_beside_each_fault(monkeypatch):
     """Both stations report at 0, the controller hears them at 10 ms and they hear it at 20 ms."""
-    setups = []
-    monkeypatch.setattr(exploration, "judged", lambda one: setups.append(one) or judged(one))
+    setups, judged = [], Seam.VERDICT.original
+    monkeypatch.setattr(Seam.VERDICT, lambda one: setups.append(one) or judged(one))
     scenario = load({}, QUICK | {"protocol.scheme": "optimal"})
     assert explore(scenario, faults=0, messages=4, restarts=1).runs == 1 + 3 * 3
     restarts = {(event.at_ns, event.node) for one in setups for event in one.events}
@@ -66,40 +56,28 @@ def test_nor_do_two():
         explore(load({}), restarts=-1)
 
 
-def takes_any_epoch(host, packet, receive=FailureDetector._receive):
-    host.roster.merge(packet.epoch, host._clock.now_ns)
-    host._follow_roster()
-    receive(host, replace(packet, epoch=host.node.port.epoch))
-
-
-def sleeps_on(host, follow=FailureDetector._follow_roster):
-    if not host.node.core.converged:
-        follow(host)
-
-
-BUGS = {
-    "a restart enters no epoch": (Membership, "renew", lambda roster, now_ns: None, 0, 2),
-    "an old message is taken for new": (FailureDetector, "_receive", takes_any_epoch, 1, 2),
-    "a peer that stopped is not woken": (FailureDetector, "_follow_roster", sleeps_on, 0, 99),
-    "the token is not replaced": (events, "successor", lambda setup, old, *_: old, 0, 2),
-}
-
-
-@pytest.mark.parametrize("bug", BUGS)
-def test_a_planted_fault_of_the_recovery_is_found_and_repeats(monkeypatch, bug):
-    *plant, faults, messages = BUGS[bug]
+@pytest.mark.parametrize(
+    ("bug", "faults", "messages"),
+    [
+        ("a restart enters no epoch", 0, 2),
+        ("an old message is taken for new", 1, 2),
+        ("a peer that stopped is not woken", 0, 99),
+        ("the token is not replaced", 0, 2),
+    ],
+)
+def test_a_planted_fault_of_the_recovery_is_found_and_repeats(monkeypatch, bug, faults, messages):
     scenario = load({}, QUICK)
-    monkeypatch.setattr(*plant)
+    plant(monkeypatch, bug)
     assert not explore(scenario, faults, messages).failures
     failure = explore(scenario, faults, messages, restarts=1).failures[0]
     again = printed(failure)
     assert [event.down_for for event in again.events] == [0]
-    assert judged(Parts(again).setup)[1] == failure.reason
+    assert verdict_on(again)[1] == failure.reason
     monkeypatch.undo()
     assert simulate(again).status == "converged"
 
 
-class Counter(Average):
+class Counter(SCHEMES["average"]):
     """It takes its neighbours' counts to grow for ever."""
 
     updates = 0
@@ -120,7 +98,7 @@ class Counter(Average):
         return replace(report, exact={**report.exact, "updates": self.updates})
 
 
-class BuiltOnce(Average):
+class BuiltOnce(SCHEMES["average"]):
     built: ClassVar[list] = []
 
     def __init__(self, site):

@@ -1,7 +1,6 @@
 """`scenarios.testing` catches planted faults, and finds none in the shipped schemes."""
 
 import re
-from dataclasses import replace
 from math import comb
 from typing import ClassVar
 
@@ -14,12 +13,7 @@ from scenarios.testing import check_scheme, explore
 from tests.support import (
     SCHEMES,
     SMALL,
-    Air,
-    Average,
-    NewestPort,
-    NoProtection,
-    ReliablePort,
-    Termination,
+    plant,
 )
 
 THREE = {"cells": [{}] * 3, "channel.mean_gain": np.eye(3) * 0.9 + 0.1} | SMALL
@@ -43,7 +37,7 @@ def test_our_own_schemes_pass(name, keys):
     check_scheme(name, keys, strict=True)
 
 
-class Eavesdropper(Average):
+class Eavesdropper(SCHEMES["average"]):
     board: ClassVar[dict] = {}
 
     def __init__(self, site):
@@ -63,19 +57,19 @@ class Namesake(Eavesdropper):
     board = property(lambda self: self.received)
 
 
-class Greedy(NoProtection):
+class Greedy(SCHEMES["none"]):
     def decide(self, seen, reports, current):
         user, power = super().decide(seen, reports, current)
         return Allocation(user, power * (1.01 if len(reports) > 1 else 1))
 
 
-class Gambler(NoProtection):
+class Gambler(SCHEMES["none"]):
     def decide(self, seen, reports, current):
         user, power = super().decide(seen, reports, current)
         return Allocation(user, power * np.random.default_rng().random())
 
 
-class Dozer(NoProtection):
+class Dozer(SCHEMES["none"]):
     """Moves only at every third update, and does not say that it is busy."""
 
     updates = 0
@@ -85,7 +79,7 @@ class Dozer(NoProtection):
         return super().decide(seen, reports, current) if self.updates == 1 else current
 
 
-class Fragile(Average):
+class Fragile(SCHEMES["average"]):
     def decide(self, seen, reports, current):
         assert len(seen.gain_from) == 2
         return super().decide(seen, reports, current)
@@ -111,9 +105,7 @@ def test_a_faulty_scheme_is_caught_with_a_scenario_that_loads(scheme, words):
 
 
 def test_a_rate_above_the_bound_is_caught(monkeypatch):
-    monkeypatch.setattr(
-        Air, "cell_rates", lambda air, rates, true=Air.cell_rates: 2 * true(air, rates)
-    )
+    plant(monkeypatch, "rates count twice")
     with pytest.raises(AssertionError, match="above the bound"):
         check_scheme("half")
 
@@ -134,38 +126,23 @@ def test_no_two_faults_break_a_shipped_scheme(scheme, cells):
     assert (found.runs, found.failures) == (1 + 3 * 4 + 9 * comb(4, 2), [])
 
 
-def believes_its_own_calm(termination):
-    return termination.wave > termination.last_change
-
-
-def resends_coarsely(port, packet, retries=0, transmit=ReliablePort._transmit):
-    if retries:
-        message = replace(packet.payload, report=packet.payload.report.as_sent(1))
-        packet = replace(packet, payload=message)
-    transmit(port, packet, retries)
-
-
 @pytest.mark.parametrize(
-    ("owner", "name", "bug", "keys", "kind", "action"),
+    ("bug", "keys", "kind", "action"),
     [
-        (ReliablePort, "_transmit", NewestPort._transmit, {}, "stall", "drop"),
+        ("nothing is resent", {}, "stall", "drop"),
         (
-            Termination,
-            "converged",
-            property(believes_its_own_calm),
+            "a station believes its own calm",
             {"protocol.schedule": "simultaneous"},
             "false convergence",
             None,
         ),
-        (ReliablePort, "_transmit", resends_coarsely, AUCTION, "another fixed point", "drop"),
+        ("a resent report is coarse", AUCTION, "another fixed point", "drop"),
     ],
 )
-def test_a_planted_fault_of_the_protocol_is_found(
-    monkeypatch, owner, name, bug, keys, kind, action
-):
+def test_a_planted_fault_of_the_protocol_is_found(monkeypatch, bug, keys, kind, action):
     scenario = load("two-macro", SMALL | keys)
     assert not explore(scenario, faults=1, messages=8).failures
-    monkeypatch.setattr(owner, name, bug)
+    plant(monkeypatch, bug)
     first = explore(scenario, faults=1, messages=8).failures[0]
     assert first.reason.startswith(kind)
     if action:
@@ -177,7 +154,7 @@ def test_the_stall_of_a_fallback_that_wakes_nobody_is_found_and_repeats(monkeypa
     scenario = load("two-macro", keys | {"protocol.scheme": "peak"})
     messages = simulate(scenario).messages
     assert not explore(scenario, faults=1, messages=messages).failures
-    monkeypatch.setattr(Termination, "is_quiet", False)
+    plant(monkeypatch, "a fallback wakes nobody")
     failure = explore(scenario, faults=1, messages=messages).failures[0]
     assert failure.reason.startswith("stall")
     assert len(failure.backhaul.faults) == 1

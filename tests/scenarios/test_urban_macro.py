@@ -7,17 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
+from basestations.radio import urban_macro as uma
 from scenarios import InputError, compare, load
-from tests.support import (
-    SCHEMES,
-    Parts,
-    hexagonal_sites,
-    nearest_image,
-    notes_on,
-    plan_study,
-    run,
-    uma,
-)
+from tests.support import SCHEMES, layout_of, notes_on, plan_study, run
 
 QUICK = {"radio.subcarriers": 1, "protocol.scheme": "half"}
 THREE = {"geometry.sites": 3, "radio.subcarriers": 8, "cells.*.users": 4, "channel.carrier": 2e9}
@@ -55,7 +47,7 @@ def at_one_spot(users, spot=(200, 100), carrier="2 GHz", sites=1, **keys):
 
 
 def losses(scenario):
-    return -10 * np.log10(Parts(scenario).layout.path_gain)
+    return -10 * np.log10(layout_of(scenario).path_gain)
 
 
 def test_the_legacy_building_costs_20_db_and_a_uniform_depth_for_each_site():
@@ -129,20 +121,12 @@ def test_choosing_the_default_building_loss_keeps_a_studys_runs():
     assert mixed.same_runs_as(unset) and not legacy.same_runs_as(unset)
 
 
-@pytest.mark.parametrize("count", [3, 7, 19])
-def test_wrapped_round_every_site_has_the_same_surroundings(count):
-    sites = hexagonal_sites(count, 500)
-    distances = np.sort(abs(nearest_image(sites - sites[:, None], count, 500)))
-    centre = np.sort(abs(hexagonal_sites(19, 500)))[:count]
-    np.testing.assert_allclose(distances, np.tile(centre, (count, 1)), atol=1e-6)
-
-
 @pytest.mark.parametrize("distance", [0, 25, 50, 150])
 def test_shadowing_is_correlated_as_its_distance_says(distance):
     cell = {"user_positions": [[300, 0], [300, distance]]}
     scenario = load({"geometry": {"shadowing_distance": "50 m"}, "cells": [cell]})
     draws = (scenario.model_copy(update={"draw": draw}) for draw in range(1500))
-    levels = 10 * np.log10([Parts(one).layout.path_gain[0] for one in draws])
+    levels = 10 * np.log10([layout_of(one).path_gain[0] for one in draws])
     assert levels.std(axis=0) == pytest.approx([8, 8], rel=0.06)
     assert np.corrcoef(levels.T)[0, 1] == pytest.approx(np.exp(-distance / 50), abs=0.06)
 

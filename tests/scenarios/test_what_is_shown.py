@@ -7,44 +7,34 @@ from unittest import mock
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from rich.console import Console
 
 from basestations import register_scheme
 from scenarios import Result, compare, load, run_study
-from tests.support import SCHEMES, SMALL, replay_page, run, run_summary, runs
+from tests.support import SCHEMES, SMALL, Seam, cellcoop, run, told
 
 BRIEF = {"cells.*.users": 2, "radio.subcarriers": 4, "protocol.warmup": 0, "protocol.horizon": 0.2}
 FILES = {"traffic.arrivals": 20, "traffic.file_size": "50 kB"}
 FOR_FAIR_CELLS = {"soft-reuse", "rntp", "gradient"}
 
 
-@pytest.fixture
-def printed(capsys):
-    def call(preset, keys, as_json=False, every=False):
-        runs.compare(preset, [f"{key}={value}" for key, value in keys.items()], as_json, every)
-        return capsys.readouterr().out
-
-    return call
+def printed(preset, keys, *flags):
+    done = cellcoop("compare", preset, *(f"--set={key}={keys[key]}" for key in keys), *flags)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def row_names(table):
     return set(re.findall(r"^(\S+)  +\d", table, re.MULTILINE))
 
 
-def told(result):
-    with (console := Console(width=200)).capture() as capture:
-        console.print(run_summary(result))
-    return capture.get()
-
-
-def test_a_newcomers_table_names_the_schemes_that_it_sets_aside(printed):
+def test_a_newcomers_table_names_the_schemes_that_it_sets_aside():
     table = printed("two-macro", SMALL)
     assert row_names(table) == SCHEMES.keys() - FOR_FAIR_CELLS
     assert "--all adds soft-reuse, rntp and gradient" in table
-    assert json.loads(printed("two-macro", SMALL, as_json=True)).keys() > FOR_FAIR_CELLS
+    assert json.loads(printed("two-macro", SMALL, "--json")).keys() > FOR_FAIR_CELLS
 
 
-def test_the_scenarios_scheme_and_a_users_own_are_never_set_aside(printed):
+def test_the_scenarios_scheme_and_a_users_own_are_never_set_aside():
     register_scheme("rntp", type("Mine", (SCHEMES["none"],), {}))
     table = printed("two-macro", SMALL | {"protocol.scheme": "soft-reuse"})
     assert row_names(table) == SCHEMES.keys() - {"gradient"}
@@ -52,13 +42,13 @@ def test_the_scenarios_scheme_and_a_users_own_are_never_set_aside(printed):
 
 
 @pytest.mark.parametrize("keys", [FILES, FILES | {"scheduling.rule": "max-rate"}])
-def test_a_bound_that_nobody_pursues_is_neither_printed_nor_computed(printed, keys):
-    with mock.patch("scenarios.runs.optima.tracked_optimum", side_effect=AssertionError):
+def test_a_bound_that_nobody_pursues_is_neither_printed_nor_computed(keys):
+    with Seam.TRACKED_OPTIMUM.forbidden():
         table = printed("two-fair", BRIEF | keys)
     assert row_names(table) == SCHEMES.keys()
     assert "No bound applies" in table
     assert not re.search("of bound|beat the bound|--all", table)
-    stored = json.loads(printed("two-fair", BRIEF | keys, as_json=True))
+    stored = json.loads(printed("two-fair", BRIEF | keys, "--json"))
     assert all(result["optimal"]["upper_bound"] > 0 for result in stored.values())
 
 
@@ -84,7 +74,7 @@ def test_no_view_in_python_takes_that_bound_for_the_target(keys):
         assert bar.get_width() == pytest.approx(expected)
 
 
-def test_fair_cells_are_shown_their_share_of_the_fair_bound(printed):
+def test_fair_cells_are_shown_their_share_of_the_fair_bound():
     result = run(BRIEF, {"controller.enabled": True}, preset="two-fair")
     share = f"{result.geometric_mean_rate / result.optimal.geometric_mean_bound:.2%}"
     assert f"this run has {share} of it" in told(result)
@@ -92,7 +82,7 @@ def test_fair_cells_are_shown_their_share_of_the_fair_bound(printed):
     assert "add --set controller.enabled=true" in told(run(BRIEF, preset="two-fair"))
 
 
-def test_the_fair_bound_comes_with_its_doubts_and_beyond_two_cells_on_request(printed):
+def test_the_fair_bound_comes_with_its_doubts_and_beyond_two_cells_on_request():
     keys = BRIEF | {"geometry.cells": 3, "protocol.horizon": 0.01, "cells.*.weights": [1, 2]}
     assert "is not computed; add" in printed("two-fair", keys)
     table = printed("two-fair", keys | {"controller.enabled": True})
@@ -101,7 +91,7 @@ def test_the_fair_bound_comes_with_its_doubts_and_beyond_two_cells_on_request(pr
 
 
 @pytest.mark.parametrize("keys", [{}, {"traffic.arrivals": "inf"}])
-def test_the_bound_stays_where_the_scheduler_seeks_the_greatest_rate(printed, keys):
+def test_the_bound_stays_where_the_scheduler_seeks_the_greatest_rate(keys):
     keys = BRIEF | keys | {"scheduling.rule": "max-rate", "controller.enabled": True}
     assert "of bound" in printed("two-fair", keys)
     assert "this run has" in told(run(keys, preset="two-fair"))
@@ -119,7 +109,7 @@ def test_a_studys_figure_draws_the_optimum_only_where_it_is_the_aim(tmp_path):
         assert ("optimum" in [text.get_text() for text in legend.texts]) == is_drawn
 
 
-def test_with_traffic_a_run_leads_with_perceived_throughput_or_an_old_results_file_rate():
+def test_with_traffic_a_run_leads_with_perceived_throughput_or_an_old_results_file_rate(tmp_path):
     result = run(BRIEF, FILES, preset="two-fair", trace=True)
     old = result.to_dict()
     for user in old["users"]:
@@ -135,7 +125,9 @@ def test_with_traffic_a_run_leads_with_perceived_throughput_or_an_old_results_fi
         axes = one.plot(Figure().subplots(), "users")
         assert axes.get_xlabel() == f"{name} (Mbit/s)"
         assert set(axes.lines[0].get_xdata()) == set(rates)
-    assert "Perceived throughput: mean" in replay_page(result, result.trace)
+    with mock.patch.object(Figure, "savefig"):
+        result.save(tmp_path)
+    assert "Perceived throughput: mean" in (tmp_path / "replay.html").read_text("utf-8")
 
 
 def test_a_user_without_a_file_does_not_count_as_unserved():
@@ -144,7 +136,7 @@ def test_a_user_without_a_file_does_not_count_as_unserved():
     assert f"all {12 - idle} were served; {idle} more had no file" in told(result)
 
 
-def test_lost_messages_are_counted(printed):
+def test_lost_messages_are_counted():
     keys = SMALL | {"backhaul.loss": 0.3}
     result = run(keys, trace=True)
     lost = sum(one.fate not in ("delivered", "in flight") for one in result.trace.messages)

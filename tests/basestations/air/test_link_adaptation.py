@@ -8,7 +8,18 @@ from scipy import integrate, optimize, special
 
 from basestations import Allocation, Scheme, register_scheme
 from scenarios import InputError, load, simulate
-from tests.support import SCHEMES, SMALL, Parts, Run, cross_gain, run
+from tests.support import (
+    SCHEMES,
+    SMALL,
+    Seam,
+    channel_of,
+    cross_gain,
+    fair_averages_of,
+    outer_loops_of,
+    run,
+    started,
+    traced_rates,
+)
 
 LOSSY = {"link_adaptation": {}, "protocol.schedule": "periodic"}
 ONE_LINK = LOSSY | {
@@ -46,14 +57,11 @@ def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target):
     rates, errors, margins = [], [], []
     for draw in range(8):
         scenario = load({}, ONE_LINK | keys | {"draw": draw})
-        one = Run(Parts(scenario).setup)
+        one = started(scenario)
         for time_ns in range(10 * 10**9, 17 * 10**9 + 1, 10**8):
-            margins.append(one.advance(time_ns).air._stages.link_adaptation.state.margin[0])
+            margins.append(outer_loops_of(one.advance(time_ns)).margin[0])
         rates.append(one.user_rates[0])
-        errors.append(
-            one.air._stages.link_adaptation.state.lost[0]
-            / one.air._stages.link_adaptation.state.sent[0]
-        )
+        errors.append(outer_loops_of(one).lost[0] / outer_loops_of(one).sent[0])
     correlation = special.j0(2 * math.pi * 50 * max(delay, 1) * 1e-3)
     margin = optimize.brentq(lambda m: outage(m, correlation) - target, 1, 1e4)
     assert np.mean(errors) == pytest.approx(target, rel=0.02)
@@ -64,7 +72,7 @@ def test_one_rayleigh_link_with_old_csi_meets_its_closed_forms(delay, target):
 
 def plain_blocks(scenario, result, step_db):
     """Each user's rate and share of lost blocks, from the traced allocations, in quarter slots."""
-    channel, noise = Parts(scenario).channel, scenario.radio.noise
+    channel, noise = channel_of(scenario), scenario.radio.noise
     slots, late = round(scenario.horizon * 1e3), max(scenario.delay_slots, 1)
     gains = [gain for gain, _ in zip(channel.gains(), range(slots), strict=False)]
     power, user = np.zeros((4 * slots, 2, 12)), np.full((4 * slots, 2, 12), -1)
@@ -112,7 +120,7 @@ def test_two_cells_that_move_within_slots_match_a_plain_loop(keys, step_db):
     rates, errors = plain_blocks(scenario, result, step_db)
     assert [one.rate for one in result.users] == pytest.approx(rates, rel=1e-6)
     assert [one.block_error for one in result.users] == pytest.approx(errors)
-    starts, traced = zip(*result.trace._rates, strict=True)
+    starts, traced = zip(*traced_rates(result), strict=True)
     assert np.diff(starts).tolist() == [1e6] * 149
     assert np.mean(traced[scenario.delay_slots :], axis=0) == pytest.approx(result.cell_rates)
 
@@ -206,10 +214,10 @@ def test_lost_bits_stay_in_the_queue_until_they_arrive():
 
 def test_fair_averages_hold_only_what_the_station_has_learned():
     keys = ONE_LINK | {"scheduling": {}, "measurement.delay": "5 ms", "channel.doppler": 30}
-    one = Run(Parts(load({}, keys)).setup, trace=True).advance(40_000_000)
+    one = started(load({}, keys), trace=True).advance(40_000_000)
     rates = np.concatenate([rates[:, 0] for _, rates in one.air.timeline])[:36]
     kept = np.exp(-np.arange(36)[::-1] / 100)
-    assert one.air._stages.scheduler.state.average[0] == pytest.approx(kept @ rates / kept.sum())
+    assert fair_averages_of(one)[0] == pytest.approx(kept @ rates / kept.sum())
 
 
 @pytest.mark.parametrize("scheme", list(SCHEMES))
@@ -227,7 +235,7 @@ def test_without_a_scheduler_fewer_lessons_predict_as_well(monkeypatch):
     keys |= {"protocol.scheme": "half", "protocol.schedule": "periodic", "protocol.period": 0.02}
     keys |= {"protocol.warmup": 0.3, "protocol.horizon": 1.5}
     thinned = run(keys).sum_rate
-    monkeypatch.setattr("basestations.air.estimates.THINNING", 1)
+    monkeypatch.setattr(Seam.THINNING, 1)
     assert thinned == pytest.approx(run(keys).sum_rate, rel=0.01)
 
 

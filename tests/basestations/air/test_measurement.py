@@ -4,25 +4,23 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from scipy import linalg, special
 
 from basestations import register_scheme
 from scenarios import InputError, load, simulate
-from tests.support import SCHEMES, SMALL, NoProtection, Parts, Predictor, bin_edges, cross_gain, run
+from tests.basestations.air.gaussian_fading import gaussian_fading
+from tests.support import (
+    SCHEMES,
+    SMALL,
+    Seam,
+    channel_of,
+    cross_gain,
+    run,
+)
 
 MOVING = {"channel.doppler": 10, "protocol.schedule": "periodic", "protocol.horizon": 0.1}
 ROUGH = {"measurement.error": "-20 dB"}
 PREDICTING = ROUGH | {"measurement.predict": True}
 AXES = ["time", "station", "user", "subcarrier"]
-
-
-def gaussian_fading(rng, slots, cycles, shape):
-    """A Gaussian process with the Jakes correlation, which is no finite sum of waves."""
-    power, modes = np.linalg.eigh(
-        linalg.toeplitz(special.j0(2 * np.pi * cycles * np.arange(slots)))
-    )
-    white = rng.normal(size=(slots, np.prod(shape), 2)) @ [1, 1j] / np.sqrt(2)
-    return ((modes * np.sqrt(power.clip(0))) @ white).reshape(slots, *shape)
 
 
 def on_file(path, h, *keys, trace=False):
@@ -36,7 +34,7 @@ def spying(*keys):
     """What BS1 sees in each update of a run, and the run."""
     seen = []
 
-    class Spy(NoProtection):
+    class Spy(SCHEMES["none"]):
         def decide(self, measurement, reports, current):
             seen.extend([measurement] * (self.site.index == 0))
             return super().decide(measurement, reports, current)
@@ -46,7 +44,7 @@ def spying(*keys):
 
 
 def true_gains(keys):
-    gains = Parts(load("two-macro", MOVING | keys)).channel.gains()
+    gains = channel_of(load("two-macro", MOVING | keys)).gains()
     return np.array([next(gains)[:, :8] for _ in range(100)])
 
 
@@ -92,23 +90,6 @@ def test_the_air_scores_the_truth_and_the_scheduler_goes_by_estimates():
     assert rough < 0.92 * exact
 
 
-@pytest.mark.parametrize("lead", [0, 5, 10, 20, 30])
-def test_the_predictors_error_is_near_the_wiener_bound(lead):
-    rng, slots, cycles, error = np.random.default_rng(1), 500, 0.01, 0.01
-    estimates = gaussian_fading(rng, slots, cycles, (2, 8, 6))
-    estimates += rng.normal(size=(*estimates.shape, 2)) @ [1, 1j] * np.sqrt(error / 2)
-    sums = np.concatenate([0 * estimates[:1], estimates.cumsum(axis=0)])
-    predictor = Predictor(slice(0, 8), 10**6, error, has_phase=True)
-    for newest in range(slots):
-        predictor.learn(sums, newest, lead)
-    widths = np.diff(bin_edges(10**6))
-    taps, ages = np.repeat(predictor.weights / widths, widths), np.arange(widths.sum())
-    among = linalg.toeplitz(special.j0(2 * np.pi * cycles * ages)) + error * np.eye(len(ages))
-    towards = special.j0(2 * np.pi * cycles * (ages + lead))
-    bound = 1 - towards @ np.linalg.solve(among, towards)
-    assert bound < 1 - 2 * taps @ towards + taps @ among @ taps < 1.25 * bound
-
-
 @pytest.mark.parametrize("scheduling", [None, {}])
 @pytest.mark.parametrize("scheme", ["auction", "average", "optimal"])
 @pytest.mark.parametrize("has_phase", [True, False])
@@ -149,16 +130,6 @@ def test_prediction_triples_the_latency_on_gaussian_fading_and_needs_the_phase(t
     assert at_15_ms > rate(abs(h) ** 2, 0.015, PREDICTING)
 
 
-def test_power_gains_alone_are_predicted_better_than_they_keep():
-    gain = abs(gaussian_fading(np.random.default_rng(5), 400, 0.01, (2, 8, 6))) ** 2
-    sums = np.concatenate([0 * gain[:1], gain.cumsum(axis=0)]) + 0j
-    predictor, predicted = Predictor(slice(0, 8), 10**6, 0.0, has_phase=False), 0 * gain
-    for newest in range(390):
-        predictor.learn(sums, newest, 10)
-        predictor.predict(sums, newest, predicted[newest + 10 : newest + 11])
-    assert np.var((predicted - gain)[200:]) < 0.3 * np.var(gain[200:] - gain[190:-10])
-
-
 @pytest.mark.parametrize(("doppler", "latency"), [(10, 0.1), (30, 0.015), (60, 0.002), (100, 0)])
 def test_with_prediction_the_auction_does_not_lose(doppler, latency):
     keys = MOVING | PREDICTING | cross_gain(0.02) | {"channel.doppler": doppler, "draw": 7}
@@ -173,7 +144,7 @@ def test_a_complex_csv_file_keeps_its_phase(tmp_path):
     (tmp_path / "h.csv").write_text(
         "\n".join(["time,station,user,serving,subcarrier,gain", *rows, ""])
     )
-    channel = Parts(load({"channel": {"file": tmp_path / "h.csv"}})).channel
+    channel = channel_of(load({"channel": {"file": tmp_path / "h.csv"}}))
     np.testing.assert_allclose(next(channel.amplitudes()), h[:, :, ::-1], rtol=1e-6)
 
 
@@ -205,7 +176,7 @@ def test_leakage_into_the_reported_users_is_what_the_trace_shows():
     scenario = load("two-macro", keys)
     result, gains = (
         simulate(scenario, trace=True),
-        list(islice(Parts(scenario).channel.gains(), 100)),
+        list(islice(channel_of(scenario).gains(), 100)),
     )
     first, second = (result.trace.updates[cell::2] for cell in (0, 1))
     ratios = [
@@ -234,7 +205,7 @@ def test_on_a_still_channel_a_delay_costs_nothing():
 def test_a_schedulers_predictions_do_not_depend_on_the_length_of_a_block(monkeypatch):
     keys = SMALL | MOVING | PREDICTING | {"scheduling": {}, "measurement.delay": 0.003}
     usual = run(keys).sum_rate
-    monkeypatch.setattr("basestations.radio.fading.slots_a_block", lambda gains: 3)
+    monkeypatch.setattr(Seam.SLOTS_A_BLOCK, lambda gains: 3)
     assert run(keys).sum_rate == pytest.approx(usual, rel=1e-9)
 
 

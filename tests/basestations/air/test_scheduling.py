@@ -15,11 +15,11 @@ from tests.support import (
     SCHEMES,
     SMALL,
     TRAFFIC_STREAM,
-    NoProtection,
-    Parts,
+    channel_of,
     gains_by_cell,
+    mean_gain_of,
     run,
-    simulation,
+    started,
 )
 
 SLOW = {"protocol.schedule": "periodic", "protocol.period": "50 ms"}
@@ -82,7 +82,7 @@ def test_max_rate_at_every_update_is_the_schemes_own_choice():
 
 @pytest.mark.parametrize("scheme", [*SCHEMES, "mine"])
 def test_every_scheme_becomes_fair_and_leaves_a_station_with_no_user_silent(scheme):
-    class Mine(NoProtection):
+    class Mine(SCHEMES["none"]):
         def __init__(self, site):
             super().__init__(site)
             self.kept = site.weights
@@ -107,7 +107,7 @@ def test_users_attach_to_the_strongest_and_keep_their_places_weights_and_fading(
     keys = {"cells.*.weights": list(range(1, 9)), "cells.1.power": "40 dBm"}
     own, moved = (load("seven-macro", keys | {"geometry.attach": a}) for a in ("own", "strongest"))
     result, power = simulate(moved), np.array([cell.power for cell in own.cells])
-    received = power[:, None] * Parts(own).mean_gain
+    received = power[:, None] * mean_gain_of(own)
     cells = np.array([user.cell for user in result.users])
     np.testing.assert_array_equal(cells, received.argmax(axis=0))
     assert (cells != np.repeat(range(7), 8)).sum() > 8
@@ -132,18 +132,15 @@ def test_a_files_users_are_listed_in_its_own_order(tmp_path):
 
 def test_a_scheduler_is_blind_to_other_cells_private_gains():
     keys = SMALL | FAIR | {"protocol.scheme": "soft-reuse", "channel.doppler": 30}
-    setup = Parts(load("two-macro", keys)).setup
+    scenario = load("two-macro", keys)
+    channel = channel_of(scenario)
 
     def altered():
-        for block in setup.channel.blocks():
+        for block in channel.blocks():
             yield np.concatenate([block[:, :, :3], block[:, :, 3:, ::-1] ** 2], axis=2)
 
-    usual = simulation.Run(setup).advance().user_rates
-    other = (
-        simulation.Run(replace(setup, channel=replace(setup.channel, blocks=altered)))
-        .advance()
-        .user_rates
-    )
+    usual = started(scenario).advance().user_rates
+    other = started(scenario, channel=replace(channel, blocks=altered)).advance().user_rates
     np.testing.assert_array_equal(usual[:3], other[:3])
     assert not np.allclose(usual[3:], other[3:], rtol=0.01)
 
@@ -228,7 +225,7 @@ def test_rntp_sends_a_bit_a_block_and_takes_what_a_quiet_neighbour_leaves():
 
 
 def test_a_name_that_a_user_took_first_stays_theirs():
-    register_scheme("gradient", NoProtection)
+    register_scheme("gradient", SCHEMES["none"])
     assert (
         run({"protocol.scheme": "gradient"}).sum_rate == run({"protocol.scheme": "none"}).sum_rate
     )

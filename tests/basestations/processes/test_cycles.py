@@ -8,13 +8,13 @@ from basestations import Allocation, Report, Scheme
 from scenarios import load, simulate
 from tests.support import (
     SMALL,
-    Parts,
-    Run,
+    Seam,
     assert_equilibrium,
     best_response,
     cross_gain,
     gains_by_cell,
     run,
+    started,
     true_rates,
 )
 
@@ -53,7 +53,7 @@ def test_updating_by_chance_breaks_the_cycle(seed):
 def test_a_proven_cycle_under_periodic_really_goes_on(monkeypatch):
     periodic = {"protocol.schedule": "periodic"}
     cycle = run(periodic)
-    monkeypatch.setattr("basestations.processes.cycles.CycleFinder.after_round", lambda *_: None)
+    monkeypatch.setattr(Seam.CYCLE_FINDER, lambda *_: None)
     long = run(periodic, {"protocol.horizon": "2 s"})
     assert (cycle.status, long.status) == ("oscillating", "timeout")
     assert cycle.sum_rate == pytest.approx(long.sum_rate, rel=2e-3)
@@ -142,7 +142,7 @@ def test_no_state_escapes_the_fingerprint():
     met, noticed = set(), set()
     extra = {"backhaul.faults": [{"action": "drop", "nth": 9}, {"action": "drop", "nth": 999}]}
     for keys in CYCLES.values():
-        one = Run(Parts(load("two-macro", SMALL | keys | extra)).setup)
+        one = started(load("two-macro", SMALL | keys | extra))
         for _ in range(150):
             if one.clock.peek() == np.inf:
                 break
@@ -169,7 +169,7 @@ def test_no_state_escapes_the_fingerprint():
 
 @pytest.mark.parametrize("name", ["at once", "periodic"])
 def test_after_a_proven_cycle_the_air_repeats_it(name):
-    one = Run(Parts(load("two-macro", CYCLES[name])).setup).advance()
+    one = started(load("two-macro", CYCLES[name])).advance()
     assert one.status == "oscillating"
     period, start, periods = one.monitor.cycle.duration_ns, one.end_ns, []
     for number in range(1, 6):

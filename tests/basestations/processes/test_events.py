@@ -10,15 +10,15 @@ from scenarios import InputError, load, simulate
 from tests.support import (
     SCHEMES,
     SMALL,
-    Parts,
-    Run,
     assert_equilibrium,
     best_response,
     cross_gain,
     gains_by_cell,
-    judged,
     run,
+    started,
+    traced_rates,
     true_rates,
+    verdict_on,
 )
 
 LATENCY = 0.01
@@ -121,7 +121,7 @@ def test_a_node_that_is_down_sends_nothing_and_hears_nothing():
         assert not (one.source == "BS2" and 0.5 <= one.sent_s < 0.6)
         is_unheard = one.target == "BS2" and 0.5 <= round(one.sent_s + LATENCY, 9) < 0.6
         assert (one.fate == "node down") == is_unheard
-    for start_ns, rates in result.trace._rates:
+    for start_ns, rates in traced_rates(result):
         assert (rates[1] == 0) == (start_ns < 1e6 or 500e6 <= start_ns < 601e6)
 
 
@@ -266,7 +266,7 @@ def random_case(rng, scheme):
 @pytest.mark.parametrize("scheme", ["average", "peak", "optimal", "auction"])
 def test_any_events_faults_and_graph_end_at_a_fixed_point_of_the_problem_as_it_stands(scheme, seed):
     scenario = load({}, random_case(np.random.default_rng([seed, len(scheme)]), scheme))
-    outcome, fault = judged(Parts(scenario).setup)
+    outcome, fault = verdict_on(scenario)
     assert (outcome.status, fault) == ("converged", None)
     assert outcome.end_ns >= outcome.setup.event_times_ns[-1]
     result, final = simulate(scenario), as_it_stands(scenario)
@@ -291,7 +291,7 @@ def test_a_tracking_run_is_as_good_as_ever_after_its_events(scheme, schedule):
     keys |= {"protocol.scheme": scheme, "protocol.schedule": schedule, "protocol.period": "6 ms"}
     dips = [{"at": at, "node": "BS1", "power": power} for at, power in ((0.2, 0.1), (0.25, 1))]
     listed = events(down("BS2", 0.05, 0.3), down("BS1", 0.4, 0), down("controller", 0.41, 0), *dips)
-    one = Run(Parts(load({}, keys | listed)).setup).advance(700_000_000)
+    one = started(load({}, keys | listed)).advance(700_000_000)
     rounds = one.monitor.rounds
     assert one.advance().monitor.rounds - rounds >= 10
     assert one.events.are_known or not one.setup.scheme.controlled

@@ -7,7 +7,7 @@ import pytest
 
 from basestations import Allocation, Scheme, register_scheme
 from scenarios import load, run_study, simulate
-from tests.support import cellcoop, notes_on, run
+from tests.support import Seam, cellcoop, notes_on, run
 
 TINY = {"radio.subcarriers": 4, "cells.*.users": 2}
 OUTAGE = {"backhaul.outages": [{"start": 0.05, "end": 0.45}], "protocol.horizon": 0.5}
@@ -114,7 +114,7 @@ def test_many_signs_of_life_are_foretold(monkeypatch):
     assert foretold({"events": [restart(1)], "protocol.give_up_after": 1e-5}) == 2_000_000
     assert foretold({"events": [restart(1)]}) is None
     assert foretold(MOVING | {"events": [restart(3600)], "protocol.horizon": 4000}) is None
-    monkeypatch.setattr("scenarios.runs.notes.before.MANY_HEARTBEATS", 100)
+    monkeypatch.setattr(Seam.MANY_HEARTBEATS, 100)
     for keys in (
         {"events": [restart(10)]},
         MOVING

@@ -1,14 +1,14 @@
 """The bound on the geometric mean rate, against another solver, closed forms and every scheme."""
 
 from itertools import product
-from unittest import mock
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
+from basestations.allocation.central.fairness import Moment, geometric_mean_bound
 from scenarios import compare, load
-from tests.support import Moment, fair_bound, geometric_mean_bound, run
+from tests.support import Seam, run
 
 BRIEF = {
     "cells.*.users": 2,
@@ -111,7 +111,7 @@ def test_a_cell_without_users_counts_for_nothing():
     ],
 )
 def test_every_scheme_is_under_the_one_bound_of_its_channel(keys):
-    with mock.patch("scenarios.runs.optima.fair_bound", wraps=fair_bound) as computed:
+    with Seam.FAIR_BOUND.watched() as computed:
         results = compare(load("two-fair", BRIEF | keys)).values()
     assert computed.call_count == 1
     (bound,) = {result.optimal.geometric_mean_bound for result in results}

@@ -1,8 +1,5 @@
 """The protocol under every fault of the backhaul, and proof that these tests catch bugs."""
 
-from contextlib import contextmanager
-from unittest import mock
-
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -11,14 +8,11 @@ from hypothesis import strategies as st
 from scenarios import load, simulate
 from tests.support import (
     SMALL,
-    Air,
-    NewestPort,
-    ReliablePort,
-    SettlingMonitor,
-    Termination,
     assert_equilibrium,
     cross_gain,
+    plant,
     run,
+    watching,
 )
 
 MS = 1e-3
@@ -77,37 +71,6 @@ timings = st.fixed_dictionaries(
 )
 
 
-@contextmanager
-def watching(scenario):
-    """Check every transmission's budget, and record when it changed and when stations believed.
-
-    A fallback voids the beliefs before it, and those of stations that have yet to hear of it.
-    """
-    changes, beliefs, transmit, notice = [], [], Air.transmit, SettlingMonitor.notice
-
-    latest_fallback = [0]  # its wave
-
-    def checked_transmit(air, station, allocation, limit):
-        assert allocation.power.sum() <= scenario.cells[station].power * (1 + 1e-12)
-        if not np.array_equal(air.power[station], allocation.power):
-            changes.append(air._clock.now_ns)
-        transmit(air, station, allocation, limit)
-
-    def noting_notice(monitor, node, step):
-        if node.core._fallen_back:
-            beliefs.clear()
-            latest_fallback[0] = max(latest_fallback[0], node.core._termination.last_change)
-        elif node.core.converged and node.core._termination.last_change >= latest_fallback[0]:
-            beliefs.append(len(changes))
-        notice(monitor, node, step)
-
-    with (
-        mock.patch.object(Air, "transmit", checked_transmit),
-        mock.patch.object(SettlingMonitor, "notice", noting_notice),
-    ):
-        yield changes, beliefs
-
-
 def turns_reach_the_faultless_fixed_point(problem, trouble):
     faultless, faulty = run(problem), run(problem, trouble)
     if faultless.status == "converged":
@@ -141,29 +104,17 @@ def test_under_any_faults(claim):
     check(claim)
 
 
-def believes_its_own_calm(termination):
-    return termination.wave > termination.last_change
-
-
-def forgets_the_neighbours_changes(termination, message):
-    termination.heard[message.sender] = message.wave
-
-
-def counts_every_update_as_a_wave(termination):
-    termination.wave += 1
-
-
 @pytest.mark.parametrize(
-    ("owner", "name", "bug", "claim"),
+    ("bug", "claim"),
     [
-        (ReliablePort, "_transmit", NewestPort._transmit, turns_reach_the_faultless_fixed_point),
-        (Termination, "converged", property(believes_its_own_calm), None),
-        (Termination, "hear", forgets_the_neighbours_changes, None),
-        (Termination, "note_update", counts_every_update_as_a_wave, None),
+        ("nothing is resent", turns_reach_the_faultless_fixed_point),
+        ("a station believes its own calm", None),
+        ("a neighbour's change is forgotten", None),
+        ("every update is a wave", None),
     ],
 )
-def test_a_seeded_bug_is_caught(monkeypatch, owner, name, bug, claim):
-    monkeypatch.setattr(owner, name, bug)
+def test_a_seeded_bug_is_caught(monkeypatch, bug, claim):
+    plant(monkeypatch, bug)
     with pytest.raises(AssertionError):
         check(
             claim or convergence_is_never_declared_falsely,

@@ -10,7 +10,14 @@ from scipy import special
 
 from basestations import solve_central
 from scenarios import load, simulate
-from tests.support import SMALL, Parts, SharedOptima, cross_gain, record_of, run, true_rates
+from tests.support import (
+    SMALL,
+    channel_of,
+    cross_gain,
+    run,
+    simulate_with_progress,
+    true_rates,
+)
 
 MOVING = SMALL | {
     "channel.doppler": "20 Hz",
@@ -35,7 +42,7 @@ def test_a_held_allocation_is_scored_on_each_slots_true_channel():
     scenario = load("two-macro", MOVING | keys)
     result = simulate(scenario)
     user, power = np.array(result.allocation.user), np.array(result.allocation.power_w)
-    slots = list(islice(Parts(scenario).channel.gains(), 10, 61))
+    slots = list(islice(channel_of(scenario).gains(), 10, 61))
     time = np.array([1] * 50 + [0.5])
     rates = [true_rates(scenario, user, power, [gain[:, :3], gain[:, 3:]]) for gain in slots]
     assert result.cell_rates == pytest.approx(np.average(rates, axis=0, weights=time))
@@ -71,7 +78,7 @@ def test_every_scheme_serves_the_best_user_of_the_moment_however_stale_its_repor
     keys = {"protocol.scheme": scheme, "backhaul.latency": "30 ms", "channel.doppler": 100}
     scenario = load("two-macro", MOVING | cross_gain(1e-9) | keys)
     user = np.array(simulate(scenario).allocation.user)
-    gain = next(islice(Parts(scenario).channel.gains(), 99, None))
+    gain = next(islice(channel_of(scenario).gains(), 99, None))
     best = np.array([gain[0, :3].argmax(axis=0), gain[1, 3:].argmax(axis=0)])
     assert (user >= 0).sum() >= 12
     np.testing.assert_array_equal(user[user >= 0], best[user >= 0])
@@ -89,7 +96,7 @@ def test_the_genie_is_each_slots_optimum_and_the_real_controller_falls_behind_it
     instant, late = simulate(scenario), run(keys, {"protocol.warmup": 0.025})
     each_slot = [
         solve_central(gain, [0, 0, 0, 1, 1, 1], scenario.radio.noise, [1, 1]).rate
-        for gain in islice(Parts(scenario).channel.gains(), 50)
+        for gain in islice(channel_of(scenario).gains(), 50)
     ]
     assert instant.optimal.sum_rate == pytest.approx(np.mean(each_slot))
     assert instant.sum_rate == pytest.approx(np.mean(each_slot))
@@ -122,7 +129,7 @@ def test_memory_does_not_grow_with_the_horizon(schedule):
 
         tracemalloc.start()
         try:
-            record_of(Parts(scenario), SharedOptima(capacity=2), [], on_progress=measure)
+            simulate_with_progress(scenario, measure)
         finally:
             tracemalloc.stop()
         assert held

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from scenarios import InputError, load, simulate
 from tests.basestations.processes.test_faults import faults, milliseconds, watching
-from tests.support import Termination, assert_equilibrium, true_rates
+from tests.support import assert_equilibrium, plant, true_rates
 
 
 @st.composite
@@ -95,7 +95,7 @@ def test_a_late_fallback_never_stalls_the_network():
 
 
 def test_a_fallback_that_wakes_nobody_is_caught(monkeypatch):
-    monkeypatch.setattr(Termination, "is_quiet", False)
+    plant(monkeypatch, "a fallback wakes nobody")
     options = {"phases": [Phase.generate], "report_multiple_bugs": False}
     with pytest.raises(AssertionError):
         settings(max_examples=300, **options)(any_outage(never_stalls))()
@@ -109,8 +109,7 @@ def test_seven_cells_that_lose_messages_and_fall_back_still_converge():
 
 
 def test_a_detector_that_looks_only_at_its_neighbours_is_caught(monkeypatch):
-    start = Termination.__init__
-    monkeypatch.setattr(Termination, "__init__", lambda self, peers, _: start(self, peers, 1))
+    plant(monkeypatch, "only neighbours are waited for")
     options = {"phases": [Phase.generate], "report_multiple_bugs": False}
     with pytest.raises(AssertionError):
         settings(max_examples=300, **options)(any_network(never_false))()

@@ -1,5 +1,6 @@
 """Scripted faults, convergence on request, and timeouts that explain themselves."""
 
+import json
 import re
 from collections import Counter
 
@@ -8,16 +9,7 @@ import pytest
 
 from basestations import solve_jsp
 from scenarios import InputError, load, simulate
-from tests.support import (
-    SMALL,
-    best_response,
-    cross_gain,
-    gains_by_cell,
-    parse_setting,
-    remedy,
-    run,
-    true_rates,
-)
+from tests.support import SMALL, best_response, cross_gain, facts_of, gains_by_cell, run, true_rates
 
 WEIGHTS = {"cells.*.weights": [1, 2, 0.5, 1, 1.5, 1, 0.7, 1.2]}
 AT_ONCE = {"protocol.schedule": "simultaneous"}
@@ -133,7 +125,8 @@ def test_what_is_held_and_forgone_is_what_the_trace_and_a_free_solver_show():
 def test_the_remedy_for_a_cycle_ends_it(keys):
     result = run(keys)
     assert result.status == "oscillating"
-    advice = dict(map(parse_setting, re.findall(r"--set (\S+)", remedy(result))))
+    remedy = facts_of(result)["Remedy"]
+    advice = {key: json.loads(value) for key, value in re.findall(r"--set (\S+)=(\S+)", remedy)}
     assert run(keys, advice).status == "converged"
 
 
@@ -169,7 +162,7 @@ def test_the_remedy_for_a_cycle_ends_it(keys):
 def test_a_timeout_says_why_and_what_to_change(keys, diagnosis, mend):
     result = run(keys)
     assert (result.status, result.diagnosis) == ("timeout", diagnosis)
-    assert mend in remedy(result)
+    assert mend in facts_of(result)["Remedy"]
 
 
 def test_a_coarser_tolerance_ends_the_creeping():

@@ -5,7 +5,14 @@ import pytest
 
 from basestations import register_scheme
 from scenarios import load, simulate
-from tests.support import SCHEMES, SMALL, Parts, Run, result_of, run, true_rates
+from tests.support import (
+    SCHEMES,
+    SMALL,
+    run,
+    simulate_with_progress,
+    started,
+    true_rates,
+)
 
 SHORT = {"protocol.warmup": 0.0105, "protocol.horizon": 0.15, "protocol.period": "4.5 ms"}
 ROUGH = {"measurement": {"delay": "2 ms", "error": "-20 dB", "predict": True}}
@@ -19,7 +26,7 @@ RUNS = [
 @pytest.mark.parametrize(("preset", "keys"), RUNS)
 def test_steps_and_looks_change_no_number(preset, keys):
     scenario = load(preset, keys)
-    whole, stepped = Run(Parts(scenario).setup).advance(), Run(Parts(scenario).setup)
+    whole, stepped = started(scenario).advance(), started(scenario)
     time_ns = 0
     while not stepped.is_over:
         stepped.advance(time_ns := time_ns + 777_777)
@@ -28,7 +35,7 @@ def test_steps_and_looks_change_no_number(preset, keys):
     np.testing.assert_array_equal(stepped.user_rates, whole.user_rates)
     assert (stepped.end_ns, stepped.network.bytes) == (whole.end_ns, whole.network.bytes)
     shares = []
-    shown = result_of(scenario, False, lambda _, share: shares.append(share))
+    shown = simulate_with_progress(scenario, lambda _, share: shares.append(share))
     assert shown.to_dict() == simulate(scenario).to_dict()
     assert shares == sorted(shares)
     assert not scenario.tracks or 0.9 < shares[-1] < 1
@@ -36,7 +43,7 @@ def test_steps_and_looks_change_no_number(preset, keys):
 
 def test_a_look_midway_shows_the_rates_of_that_moment():
     scenario = load("two-macro", SMALL)
-    one = Run(Parts(scenario).setup).advance(5_000_000)
+    one = started(scenario).advance(5_000_000)
     user, power = one.air.allocation()
     assert not one.is_over and power[0].any() and not power[1].any()
     rates = one.air.cell_rates(one.air.user_rates())

@@ -1,19 +1,17 @@
 """Turn-taking on a still channel, against a plain loop and the formulas in the manual."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from scenarios import load, simulate
 from tests.support import (
     SMALL,
-    Parts,
     cross_gain,
     gains_by_cell,
     plain_loop,
     run,
-    simulation,
+    setup_of,
+    started,
     true_rates,
 )
 
@@ -98,10 +96,10 @@ def test_the_start_is_on_the_air_before_a_station_has_its_turn(start, used):
 @pytest.mark.parametrize("latency", [0, "1 ms"])
 def test_the_order_of_creation_does_not_matter(schedule, latency):
     faults = {"backhaul.loss": 0.2, "backhaul.latency": latency, "cells.*.offset": 0}
-    setup = Parts(load("two-macro", SMALL | faults | {"protocol.schedule": schedule})).setup
-    setup = replace(setup, horizon_ns=10**8)
+    scenario = load("two-macro", SMALL | faults | {"protocol.schedule": schedule})
+    sites = setup_of(scenario).sites
     one, other = (
-        simulation.Run(replace(setup, sites=setup.sites[::step])).advance() for step in (1, -1)
+        started(scenario, horizon_ns=10**8, sites=sites[::step]).advance() for step in (1, -1)
     )
     assert (one.end_ns, one.network.bytes) == (other.end_ns, other.network.bytes)
     np.testing.assert_array_equal(one.air.power, other.air.power)

@@ -3,7 +3,7 @@ import pytest
 
 from basestations import Allocation, Report, Scheme, register_scheme
 from scenarios import InputError, load
-from tests.support import SCHEMES, SMALL, Parts, Run, cross_gain, node_name, run
+from tests.support import SCHEMES, SMALL, cross_gain, run, started
 
 ANNOUNCED = {"protocol.announce": "5 ms", "backhaul.latency": "5 ms"}
 MOVING = {"channel.doppler": 2, "measurement.delay": "4 ms", "link_adaptation": {}}
@@ -41,7 +41,7 @@ def test_powers_go_on_the_air_when_and_as_they_were_announced(scheme, schedule):
 
 
 def traced(keys):
-    return Run(Parts(load("two-macro", keys)).setup, trace=True).advance()
+    return started(load("two-macro", keys), trace=True).advance()
 
 
 ORDERED = SMALL | MOVING | SHORT | {"protocol.scheme": "optimal", "backhaul.latency": "3 ms"}
@@ -53,7 +53,7 @@ ORDERED = SMALL | MOVING | SHORT | {"protocol.scheme": "optimal", "backhaul.late
 def test_orders_start_when_announced_or_else_on_arrival(schedule, compute_ms, announce_ms):
     keys = {"protocol.compute_time": compute_ms * 1e-3, "protocol.announce": announce_ms * 1e-3}
     one = traced(ORDERED | keys | {"protocol.schedule": schedule})
-    on_air = {(f.time_ns, node_name(f.station)): f.power[f.station] for f in one.monitor.frames}
+    on_air = {(f.time_ns, f"BS{f.station + 1}"): f.power[f.station] for f in one.monitor.frames}
     due = {"BS1": [], "BS2": []}
     for transit in one.network.trace:
         packet, start_ns = transit.packet, transit.sent_ns + round(max(announce_ms, 3) * 1e6)

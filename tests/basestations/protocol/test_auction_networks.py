@@ -11,9 +11,9 @@ from tests.basestations.processes.test_faults import faults, watching
 from tests.basestations.processes.test_networks import graphs, network
 from tests.support import (
     MOST_LOTS_AMONG_OTHERS,
-    Meeting,
+    SWEEPS,
+    Seam,
     assert_budgets_kept,
-    auction,
     run,
     true_rates,
 )
@@ -57,13 +57,13 @@ def test_faults_only_delay_it(graph, problem, backhaul):
 @pytest.mark.parametrize("tolerance", [1e-6, 0.1])
 @pytest.mark.parametrize("seed", range(5))
 def test_both_ends_of_every_edge_close_each_meeting_on_the_same_lot(monkeypatch, seed, tolerance):
-    graph, meetings, decide = nx.gnp_random_graph(7, 0.4, seed), {}, Meeting.decide
+    graph, meetings, decide = nx.gnp_random_graph(7, 0.4, seed), {}, Seam.MEETING.original
 
     def spy(meeting, *arguments):
         meetings[meeting] = meeting.site.index, meeting.partner
         return decide(meeting, *arguments)
 
-    monkeypatch.setattr(Meeting, "decide", spy)
+    monkeypatch.setattr(Seam.MEETING, spy)
     order = [f"BS{index + 1}" for index in np.random.default_rng(seed).permutation(7)]
     simulate(network(graph, AUCTION | {"protocol.order": order, "protocol.tolerance": tolerance}))
     for a, b in graph.edges:
@@ -72,7 +72,7 @@ def test_both_ends_of_every_edge_close_each_meeting_on_the_same_lot(monkeypatch,
             for ends in ((a, b), (b, a))
         )
         assert here == there
-        assert len(here) == auction.SWEEPS
+        assert len(here) == SWEEPS
 
 
 def test_stations_without_neighbours_stop_chasing_each_other(tmp_path):
@@ -89,7 +89,7 @@ def test_in_a_ring_a_stations_messages_do_not_grow(cells):
     result = simulate(network(nx.cycle_graph(cells), AUCTION), trace=True)
     assert result.messages == cells * result.rounds * 2 * 2  # two neighbours, and acknowledgements
     assert max(message.bytes for message in result.trace.messages) == 24 + 48 * 6 + 40
-    meetings, confirming = 2 * auction.SWEEPS + 1, cells
+    meetings, confirming = 2 * SWEEPS + 1, cells
     assert result.rounds <= meetings * (MOST_LOTS_AMONG_OTHERS + 2) + confirming
 
 

@@ -1,18 +1,15 @@
 """One suite that every scheme passes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from scenarios import load, simulate
 from tests.support import (
     SCHEMES,
-    Air,
-    Parts,
     assert_budgets_kept,
+    channel_of,
     cross_gain,
-    simulation,
+    run,
     true_rates,
 )
 
@@ -74,35 +71,29 @@ def test_the_same_seed_gives_the_same_result_and_faults_only_delay_it(scheme):
     assert first.detected_s > faultless.detected_s
 
 
-def transmissions_of_first_station(monkeypatch, setup, gain):
-    sent, transmit = [], Air.transmit
-
-    def spy(air, station, allocation, limit):
-        if station == 0:
-            sent.append((air._clock.now_ns, allocation.user.tolist(), allocation.power.tolist()))
-        transmit(air, station, allocation, limit)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Air, "transmit", spy)
-        simulation.Run(
-            replace(setup, channel=replace(setup.channel, blocks=lambda: iter([gain[None]])))
-        ).advance()
-    return sent
+def transmissions_of_first_station(path, keys, gain):
+    np.savez(path, gain=gain, serving=np.repeat([0, 1], 8))
+    updates = run(keys, {"channel.file": path}, trace=True).trace.updates
+    first = (update for update in updates if update.station == "BS1")
+    return [
+        (one.time_s, one.allocation.user.tolist(), one.allocation.power.tolist()) for one in first
+    ]
 
 
 @pytest.mark.parametrize("delivers", [True, False])
-def test_a_neighbours_gains_stay_private_until_they_are_carried_over(monkeypatch, scheme, delivers):
+def test_a_neighbours_gains_stay_private_until_they_are_carried_over(tmp_path, scheme, delivers):
     links = [{"ends": ["BS1", "BS2"]}, {"ends": ["BS1", "controller"]}]
     links.append({"ends": ["BS2", "BS1"], "one_way": True, "loss": 0 if delivers else 1})
     # BS2 does not reach the first cell through the air, so only a message can carry the change.
-    keys = {"backhaul.links": links, "channel.mean_gain": [[1, 0.2], [0, 1]]}
-    setup = Parts(load("two-macro", scheme | keys | {"protocol.horizon": "0.2 s"})).setup
-    gain = next(setup.channel.gains())
+    gain = next(channel_of(load("two-macro", {"channel.mean_gain": [[1, 0.2], [0, 1]]})).gains())
+    keys = scheme | {"backhaul.links": links, "protocol.horizon": "0.2 s"}
     other = gain.copy()
     other[:, 8:] = np.roll(other[:, 8:], 9, axis=-1)  # all that only the second cell can measure
-    usual, changed = (transmissions_of_first_station(monkeypatch, setup, g) for g in (gain, other))
-    first_delivery_ns = 20_000_000
-    early = [[sent for sent in run if sent[0] < first_delivery_ns] for run in (usual, changed)]
+    usual = transmissions_of_first_station(tmp_path / "usual.npz", keys, gain)
+    changed = transmissions_of_first_station(tmp_path / "changed.npz", keys, other)
+    first_delivery_s = 0.02
+    early = [[sent for sent in run if sent[0] < first_delivery_s] for run in (usual, changed)]
     assert early[0] == early[1]
-    reports_gains = setup.scheme.cooperates and scheme["protocol.scheme"] != "rntp"  # only flags
+    name = scheme["protocol.scheme"]
+    reports_gains = SCHEMES[name].cooperates and name != "rntp"  # only flags
     assert (usual != changed) == (delivers and reports_gains)

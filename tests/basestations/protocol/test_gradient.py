@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import compare, load
-from tests.support import Parts, Run, run
+from tests.support import run, started
 
 TIMED = {"radio.subcarriers": 4, "cells.*.users": 2, "seed": 5, "protocol.scheme": "gradient"}
 TIMED |= {"protocol.schedule": "periodic", "protocol.tolerance": 0.01, "protocol.horizon": 30}
@@ -12,7 +12,7 @@ TIMED |= {"protocol.schedule": "periodic", "protocol.tolerance": 0.01, "protocol
 
 def test_under_jitter_nobody_moves_after_the_end_is_declared():
     keys = {"backhaul.jitter": "20 ms"}
-    one = Run(Parts(load("two-macro", TIMED | keys)).setup).advance()
+    one = started(load("two-macro", TIMED | keys)).advance()
     assert one.status == "converged"
     assert one.monitor.changes_at_first_belief == one.monitor.progress.changes
 

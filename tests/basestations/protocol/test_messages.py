@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import close, quantise, run
+from basestations.protocol.messages import close, quantise
+from tests.support import run
 
 
 @given(st.lists(st.just(0) | st.floats(1e-30, 1e10), min_size=1), st.integers(1, 16))

@@ -4,42 +4,12 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, load, simulate
-from tests.support import (
-    MAX_TRIALS,
-    SMALL,
-    best_levels,
-    cross_gain,
-    gains_by_cell,
-    negotiation,
-    next_levels,
-    run,
-)
+from tests.support import SMALL, Seam, cross_gain, gains_by_cell, run
 
 NEGOTIATED = {"protocol.limits": "negotiated"}
 WEIGHTED = {"cells": [{"users": 3, "weights": [1, 2, 4]}, {"users": 3, "weights": [3, 1, 2]}]}
 
 both_schemes = pytest.mark.parametrize("scheme", ["average", "peak"])
-
-
-def searched(surface):
-    rates = {}
-    while (levels := next_levels(rates)) is not None:
-        assert levels not in rates
-        rates[levels] = surface(*levels)
-    return rates
-
-
-def test_the_search_climbs_the_higher_of_two_peaks():
-    def surface(x, y):
-        return max(1 - np.hypot(x + 1, y + 1), 3 - np.hypot(x + 5.2, y + 0.7))
-
-    assert best_levels(searched(surface)) == pytest.approx((-5.2, -0.7), abs=0.2)
-
-
-def test_the_search_stops_on_any_surface():
-    rng = np.random.default_rng(0)
-    trials = [len(searched(lambda x, y: rng.random())) for _ in range(50)]
-    assert max(trials) == MAX_TRIALS == 25
 
 
 @both_schemes
@@ -67,14 +37,14 @@ def test_is_near_the_best_of_a_grid_of_fixed_limits(scheme, g):
 
 
 @both_schemes
-@pytest.mark.parametrize("rounds", [2, negotiation.MAX_TRIAL_ROUNDS])
+@pytest.mark.parametrize("rounds", [2, Seam.TRIAL_ROUNDS.original])
 @pytest.mark.parametrize("seed", range(4))
 def test_ends_on_its_best_trial_within_the_limits_even_if_trials_are_cut_short(
     monkeypatch, scheme, rounds, seed
 ):
-    scores = {}
-    monkeypatch.setattr(negotiation, "MAX_TRIAL_ROUNDS", rounds)
-    monkeypatch.setattr(negotiation, "next_levels", lambda r: scores.update(r) or next_levels(r))
+    scores, next_levels = {}, Seam.NEXT_LEVELS.original
+    monkeypatch.setattr(Seam.TRIAL_ROUNDS, rounds)
+    monkeypatch.setattr(Seam.NEXT_LEVELS, lambda r: scores.update(r) or next_levels(r))
     keys = {"protocol.scheme": scheme, "seed": seed, "radio.subcarriers": 16}
     scenario = load("two-macro", NEGOTIATED | WEIGHTED | cross_gain(0.05) | keys)
     result = simulate(scenario)

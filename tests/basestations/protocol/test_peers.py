@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from basestations import Measurement, Report
-from tests.support import Average, SettlingPeer, Site, Timer
+from basestations.protocol.core import Timer
+from basestations.protocol.schemes.protection import Average
+from basestations.protocol.settings import Site
+from basestations.protocol.settling import SettlingPeer
 
 GAIN = np.array([[[1.0, 1.0]], [[2.0, 0.5]]])  # [own or other station, user, subcarrier]
 

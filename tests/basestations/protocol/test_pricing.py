@@ -1,17 +1,15 @@
 import numpy as np
 import pytest
 
-from basestations import Measurement, Report
+from basestations import Allocation, Measurement, Report
 from scenarios import load, simulate
 from tests.support import (
+    SCHEMES,
     SMALL,
-    Pricing,
-    Rules,
-    Site,
     cross_gain,
     gains_by_cell,
     run,
-    silence,
+    sites_of,
     true_rates,
 )
 
@@ -86,9 +84,10 @@ def test_the_built_in_opening_beats_the_other_starts():
 
 @pytest.mark.parametrize("reports", [{}, {1: Report()}, {1: Report({"price": np.full(8, 0.1)})}])
 def test_users_follow_fresh_measurements_whatever_has_arrived(reports):
-    rules = Rules(schedule="periodic", slot_ns=1_000_000)
-    scheme = Pricing(Site(0, 1.0, np.inf, np.ones(4), 1e-3, 8, slice(0, 4), (1,), rules))
-    rng, allocation = np.random.default_rng(0), silence(8)
+    keys = {"cells.*.users": 4, "radio.subcarriers": 8, "radio.noise_density": 8e-11}
+    site, _ = sites_of(keys | {"protocol.schedule": "periodic", "channel.doppler": 1})
+    scheme, rng = SCHEMES["pricing"](site), np.random.default_rng(0)
+    allocation = Allocation(np.full(8, -1), np.zeros(8))
     for _ in range(5):
         gain = rng.exponential(size=(2, 4, 8))
         seen = Measurement(gain[0], gain, 1e-3 + 0.01 * gain[1])

@@ -10,7 +10,7 @@ import pytest
 import basestations
 from basestations import Allocation, Scheme, register_scheme
 from scenarios import InputError, load, simulate
-from tests.support import ROOT, SMALL, cross_gain, gains_by_cell, run, true_rates, wmmse
+from tests.support import ROOT, SCHEMES, SMALL, cross_gain, gains_by_cell, run, true_rates
 
 WMMSE = {"protocol.scheme": "wmmse"}
 IN_ROUNDS = ["turns", "simultaneous"]
@@ -158,7 +158,7 @@ def test_a_users_own_wmmse_stays_theirs():
 
 
 def test_it_is_written_with_public_and_documented_names_alone():
-    source = inspect.getsource(wmmse)
+    source = inspect.getsource(inspect.getmodule(SCHEMES["wmmse"]))
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             assert [alias.name for alias in node.names] == ["numpy"]

@@ -2,15 +2,14 @@
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from tests.scenarios.reading.samples import GAIN, written
-from tests.support import app, cellcoop
+from tests.support import cellcoop
 
 
 def check(*arguments):
-    done = CliRunner().invoke(app, ["check", *map(str, arguments)], catch_exceptions=False)
-    return " ".join(done.output.split())
+    done = cellcoop("check", *arguments)
+    return " ".join((done.stdout + done.stderr).split())
 
 
 @pytest.mark.parametrize("name", ["v73.mat", "h.csv", "h.npy"])

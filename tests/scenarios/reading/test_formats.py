@@ -32,7 +32,7 @@ from tests.scenarios.reading.samples import (
     scenario_of,
     written,
 )
-from tests.support import size_limits, sources
+from tests.support import Seam, size_limits
 
 
 def assert_same_run(one, other):
@@ -217,9 +217,9 @@ def test_what_is_no_channel_file(tmp_path):
         assert_refused(tmp_path / name)
 
 
-@pytest.mark.parametrize("settled", [0, sources._SETTLED_NS])
+@pytest.mark.parametrize("settled", [0, Seam.FILE_SETTLED_NS.original])
 def test_a_file_is_read_once_until_it_changes(settled, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "_SETTLED_NS", settled)
+    monkeypatch.setattr(Seam.FILE_SETTLED_NS, settled)
     first = read(path := written(tmp_path, "h.npy"))
     assert read(path) is first
     assert not first.gain.flags.writeable

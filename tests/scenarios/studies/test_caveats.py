@@ -4,10 +4,11 @@ import re
 import shutil
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
-from scenarios import load, load_row, run_study, simulate
-from tests.support import ROOT, SMALL, perform, task_of
+from scenarios import load_row, run_study, simulate
+from tests.support import ROOT, SMALL, in_this_process, without_figures
 
 SHORT = {"draws": 2, "protocol.horizon": 0.6, "protocol.warmup": 0.1}
 EDGE, MEAN = "edge_perceived_throughput_mbps", "mean_perceived_throughput_mbps"
@@ -85,9 +86,13 @@ def test_a_study_measures_the_share_of_the_fair_bound_and_says_where_it_has_none
     ("keys", "has_bound"),
     [({"scheduling": {}}, False), ({"traffic.arrivals": 50}, False), ({}, True)],
 )
-def test_a_controller_brings_the_bound_only_where_the_sum_rate_is_the_aim(keys, has_bound):
+def test_a_controller_brings_the_bound_only_where_the_sum_rate_is_the_aim(
+    keys, has_bound, tmp_path
+):
     tracking = {"protocol.scheme": "optimal", "channel.doppler": 10, "protocol.horizon": 0.06}
-    ((_, row),) = perform(task_of([(0, 0)], [load("two-macro", SMALL | tracking | keys)], {}))
+    with in_this_process(), without_figures():
+        run_study("two-macro", tmp_path, SMALL | tracking | keys | {"draws": 1})
+    (row,) = pq.read_table(tmp_path / "runs.parquet").to_pylist()
     assert row["sum_rate"] > 0
     assert (row["share_of_bound"] is not None) == has_bound
 

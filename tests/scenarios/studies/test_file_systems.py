@@ -14,7 +14,7 @@ from unittest import mock
 import pytest
 
 from scenarios import InputError, StudyStopped, report_study
-from tests.support import ROOT, open_folder, plan_study
+from tests.support import ROOT, journal_of
 
 TINY = {"draws": 2, "radio": {"subcarriers": 4}}
 
@@ -38,7 +38,7 @@ def no_locks(request, monkeypatch):
 
 
 def test_without_locks_a_study_opens_with_a_warning_and_for_one_process(folder, no_locks, capsys):
-    with open_folder(folder) as journal:
+    with journal_of(folder) as journal:
         assert journal.count_finished() == 6
         with pytest.raises(InputError, match=r"another process.*no locks"):
             report_study(folder)
@@ -57,7 +57,7 @@ def test_without_locks_only_a_writer_known_to_have_ended_is_passed_over(folder, 
             report_study(folder)
         (folder / name).unlink()
     (folder / f".writer-{ended.pid}-on-{here}").touch()
-    with open_folder(folder):
+    with journal_of(folder):
         pass
     assert not list(folder.glob(".writer-*"))
 
@@ -101,7 +101,7 @@ def test_a_full_disk_is_called_full(folder, name):
 def test_a_full_journal_is_called_full(tmp_path):
     with (
         pytest.raises(StudyStopped, match=r"journal\.sqlite: .*free some space"),
-        open_folder(tmp_path, plan_study(TINY, {})[0]) as journal,
+        journal_of(tmp_path, TINY) as journal,
     ):
         journal.database.execute("PRAGMA max_page_count = 1")
         journal.add([((0, 0), {"status": "x" * 100_000})])

@@ -10,16 +10,10 @@ import numpy as np
 import pytest
 
 from basestations import Scheme, solve_isp, solve_jsp
-from tests.support import (
-    CHANGED,
-    INCOMPARABLE,
-    Agent,
-    Half,
-    NoProtection,
-    Survey,
-    difference,
-    scheme_of,
-)
+from basestations.protocol.schemes.water_filling import Half, NoProtection
+from scenarios.learning.agent import Agent, scheme_of
+from scenarios.studies.execution.fingerprints import SchemeDigest
+from scenarios.studies.storage.provenance import CHANGED, INCOMPARABLE, difference
 
 SCHEME = """
 from dataclasses import dataclass, field
@@ -62,7 +56,7 @@ def loaded(tmp_path):
 
 
 def fingerprint(scheme):
-    return Survey(scheme).fingerprint
+    return SchemeDigest(scheme).fingerprint
 
 
 def holding(value, base=Scheme):

@@ -2,6 +2,7 @@
 
 import csv
 import sqlite3
+import tracemalloc
 from contextlib import closing
 
 import numpy as np
@@ -9,17 +10,15 @@ import pytest
 from scipy import stats
 
 from scenarios import run_study
-from tests.support import (
-    METRICS,
-    Journal,
-    Resampling,
-    budgets,
-    percentile_interval,
-    plan_study,
-    summarise,
-    summary_grid,
-    warnings,
-)
+from scenarios.reports.study.caveats import warnings
+from scenarios.reports.study.report import summary_grid
+from scenarios.runs.measures import METRICS
+from scenarios.studies.analysis.aggregation import summarise
+from scenarios.studies.analysis.budget import budgets
+from scenarios.studies.analysis.intervals import Resampling, percentile_interval
+from scenarios.studies.planning.columns import row_of
+from scenarios.studies.storage.journal import Journal
+from tests.support import SMALL, journal_of, plan_study, run
 
 TRUTH = stats.norm.ppf(0.05)
 STUDY = {
@@ -148,3 +147,34 @@ def test_three_draws_give_no_interval_and_say_why(tmp_path, capsys):
     assert row["edge_rate_low"] == row["edge_throughput_mbps_high"] == ""
     for said in (capsys.readouterr().err, (tmp_path / "report.html").read_text("utf-8")):
         assert "edge_rate has no 95% interval at 1 of 1 point: a 5th percentile needs 10" in said
+
+
+def test_each_replicate_is_the_percentile_of_its_resampled_draws():
+    rng, resampling = np.random.default_rng(1), Resampling(7)
+    draws = [rng.exponential(size=rng.integers(1, 9)) for _ in range(7)]
+    group = np.repeat(range(7), list(map(len, draws)))
+    found = resampling.percentiles(np.concatenate(draws), group, 5)
+    for counts, value in zip(resampling.counts[:50], found, strict=False):
+        again = np.concatenate(
+            [np.tile(one, count) for one, count in zip(draws, counts, strict=True)]
+        )
+        assert value == pytest.approx(np.percentile(again, 5))
+
+
+def test_summing_up_keeps_only_the_users_rates_of_each_draw(tmp_path, monkeypatch):
+    # The bootstrap's table has a fixed size of megabytes, which would hide growth.
+    monkeypatch.setattr("scenarios.studies.analysis.intervals.RESAMPLES", 10)
+    row = row_of(run(SMALL))
+
+    def peak_bytes(draws):
+        with journal_of(tmp_path, {"draws": draws}) as journal:
+            journal.add(((draw, 0), row) for draw in range(draws))
+            tracemalloc.start()
+            try:
+                assert summarise(journal).run_counts.runs.tolist() == [draws]
+                return tracemalloc.get_traced_memory()[1]
+            finally:
+                tracemalloc.stop()
+
+    _, few, many = map(peak_bytes, (30, 500, 1500))  # the first pays for what is loaded once
+    assert (many - few) / 1000 < 64 * 6  # bytes a draw, for six users' rates and their sorting

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from scenarios import run_study
-from tests.support import Resampling, budget_of, resampled, row_of, run
+from tests.support import measures_of, run
 
 SHORT = {"protocol.horizon": 0.3, "protocol.warmup": 0.1}
 
@@ -44,40 +44,10 @@ def test_less_is_a_gain_in_bytes_and_an_axis_keeps_a_name_that_a_measure_has_sin
     assert pq.read_table(tmp_path / "runs.parquet")["load"].to_pylist() == [8] * 6
 
 
-def test_each_replicate_is_the_percentile_of_its_resampled_draws():
-    rng, resampling = np.random.default_rng(1), Resampling(7)
-    draws = [rng.exponential(size=rng.integers(1, 9)) for _ in range(7)]
-    group = np.repeat(range(7), list(map(len, draws)))
-    found = resampling.percentiles(np.concatenate(draws), group, 5)
-    for counts, value in zip(resampling.counts[:50], found, strict=False):
-        again = np.concatenate(
-            [np.tile(one, count) for one, count in zip(draws, counts, strict=True)]
-        )
-        assert value == pytest.approx(np.percentile(again, 5))
-
-
-def test_the_budgets_interval_covers_the_true_crossing_and_narrows_with_draws():
-    rng, latencies = np.random.default_rng(3), [0, 0.01, 0.02, 0.04]
-
-    def crossing(draws):
-        gains = (
-            np.array([[3], [1], [-1], [-5]]) + rng.normal(size=draws) + rng.normal(size=(4, draws))
-        )
-        resampling = Resampling(draws)
-        replicates = resampling.means(gains, np.ones_like(gains))
-        budget = budget_of("", {}, latencies, resampling.estimate(replicates))
-        return resampled(budget, latencies, replicates, draws).beats
-
-    few = np.array([crossing(12) for _ in range(60)])
-    assert ((few[:, 1] <= 0.015) & (few[:, 2] >= 0.015)).sum() >= 52
-    _, low, high = crossing(192)
-    assert high - low == pytest.approx(np.median(few[:, 2] - few[:, 1]) / 4, rel=0.35)
-
-
 def test_leakage_is_averaged_over_the_cells_that_are_protected():
     keys = {"cells": [{}] * 3, "channel": {"mean_gain": np.eye(3) * 0.8 + 0.2, "doppler": 5}}
     result = run(keys, SHORT, {"protocol.neighbours": [["BS1", "BS2"]]})
-    row, pair = row_of(result), result.leakage[:2]
+    row, pair = measures_of(result), result.leakage[:2]
     assert row["leakage_ratio"] == pytest.approx(np.mean([cell.mean_ratio for cell in pair]))
     assert row["broken_share"] == pytest.approx(np.mean([cell.broken_share for cell in pair]))
     assert row["same_users_ratio"] > 0

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat, savemat
 
 from scenarios import InputError, report_study, run_study
-from tests.support import RESERVED, ROOT, outputs_of, read_plan, study_steps
+from tests.support import ROOT, Seam, guarded_files
 
 RELEASED = ROOT / "tests/released/v1"
 STUDY = {
@@ -58,8 +58,7 @@ def put_own(path):
 
 def test_all_that_is_written_is_on_the_guarded_list(finished):
     found = {path for path in finished.rglob("*") if path.is_file() and path.name != ".lock"}
-    outputs = outputs_of(finished, read_plan(finished), mat=True).values()
-    assert {output.path for output in outputs} == {finished / name for name in WRITTEN}
+    assert guarded_files(finished) == {finished / name for name in WRITTEN}
     assert found == {finished / name for name in [*WRITTEN, "study.json", "journal.sqlite"]}
 
 
@@ -67,7 +66,7 @@ def test_all_that_is_written_is_on_the_guarded_list(finished):
 def test_a_new_study_stops_before_any_run_at_a_file_in_its_way(tmp_path, name):
     own = put_own(tmp_path / name)
     with (
-        mock.patch.object(study_steps, "open_pool", side_effect=AssertionError),
+        Seam.POOL.forbidden(),
         pytest.raises(InputError, match=f"{name}: .*overwritten"),
     ):
         run_study(STUDY, tmp_path, mat=True)
@@ -80,7 +79,7 @@ def test_a_file_put_there_later_is_safe_too(folder, name):
     with pytest.raises(InputError, match=name):
         report_study(folder, mat=True)
     with (
-        mock.patch.object(study_steps, "open_pool", side_effect=AssertionError),
+        Seam.POOL.forbidden(),
         pytest.raises(InputError, match=name),
     ):
         run_study(STUDY, folder, {"draws": 3}, mat=True)
@@ -89,9 +88,7 @@ def test_a_file_put_there_later_is_safe_too(folder, name):
 
 def test_a_file_that_comes_while_the_study_runs_is_safe(folder):
     with (
-        mock.patch.object(
-            study_steps.Runner, "run", lambda *_, **__: put_own(folder / "study.mat")
-        ),
+        mock.patch(Seam.RUNNER, lambda *_, **__: put_own(folder / "study.mat")),
         pytest.raises(InputError, match=r"study\.mat"),
     ):
         run_study(STUDY, folder, {"draws": 3}, workers=1, mat=True)
@@ -124,7 +121,7 @@ def test_its_own_files_are_kept_current(folder):
 def test_the_files_of_the_first_release_are_kept_current(tmp_path):
     folder = shutil.copytree(RELEASED / "study", tmp_path / "study")
     savemat(folder / "study.mat", {"runs": {"row": []}, "summary": {}, "format_version": 1})
-    with mock.patch("scenarios.reports.study.figures.FIGURE_METADATA", {}):  # it left no mark
+    with mock.patch(Seam.FIGURE_METADATA, {}):  # it left no mark
         report_study(folder)
     unmarked = [(path, path.read_bytes()) for path in (folder / "figures").iterdir()]
     report_study(folder)
@@ -137,7 +134,7 @@ def test_an_axis_named_like_any_column_of_the_budget_keeps_its_values(finished, 
         return next(csv.DictReader((folder / "budget.csv").read_text().splitlines()))
 
     plain = budget(finished)
-    names = [name for name in plain if name not in RESERVED]
+    names = [name for name in plain if name not in ("format_version", "variant")]
     keys = [
         *("seed", "protocol.max_rounds", "radio.subcarriers", "cells.0.users", "cells.1.users"),
         *("cells.0.power", "cells.1.power", "protocol.horizon", "radio.bandwidth"),

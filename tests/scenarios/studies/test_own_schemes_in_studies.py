@@ -17,7 +17,9 @@ import pytest
 
 from basestations import register_scheme
 from scenarios import InputError, load, load_row, report_study, run_study, simulate
-from tests.support import ROOT, SCHEMES, NoProtection, Survey
+from tests.support import ROOT, SCHEMES, SchemeDigest
+
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 MINE = {"radio": {"subcarriers": 4}, "protocol": {"scheme": "mine"}}
 STUDY = MINE | {"draws": 2}
@@ -124,7 +126,7 @@ def test_workers_run_the_scheme_as_it_is_now(own, tmp_path, workers, capsys):
 
 
 def test_options_reach_a_worker_whose_annotations_are_not_text(tmp_path):
-    class Picking(NoProtection):
+    class Picking(SCHEMES["none"]):
         @dataclass
         class Options:
             kind: Literal["a", "b"] = "a"
@@ -137,21 +139,21 @@ def test_options_reach_a_worker_whose_annotations_are_not_text(tmp_path):
 
 
 def test_each_change_of_data_changes_the_fingerprint_and_a_run_does_not(own):
-    seen = [Survey(own.Mine).fingerprint]
+    seen = [SchemeDigest(own.Mine).fingerprint]
     mean_rate()
     own.own_helper.UNUSED = own.OTHER = 3
-    assert Survey(own.Mine).fingerprint == seen[0]
+    assert SchemeDigest(own.Mine).fingerprint == seen[0]
     for change in CHANGES:
         change(own)
-        seen.append(Survey(own.Mine).fingerprint)
+        seen.append(SchemeDigest(own.Mine).fingerprint)
     assert len(set(seen)) == len(seen)
 
 
 def test_a_fingerprint_follows_the_code_and_not_where_it_stands(tmp_path):
     def fingerprint(name, text):
         write_modules(tmp_path / name, name, text)
-        script = f"from {Survey.__module__} import Survey; import {name} as m; "
-        command = [sys.executable, "-c", script + "print(Survey(m.Mine).fingerprint)"]
+        script = f"from {SchemeDigest.__module__} import SchemeDigest; import {name} as m; "
+        command = [sys.executable, "-c", script + "print(SchemeDigest(m.Mine).fingerprint)"]
         with mock.patch.dict("os.environ", PYTHONPATH=str(ROOT), PYTHONHASHSEED=str(len(name))):
             return subprocess.check_output(command, cwd=tmp_path / name)
 
@@ -161,18 +163,18 @@ def test_a_fingerprint_follows_the_code_and_not_where_it_stands(tmp_path):
 
 
 def test_a_file_of_weights_counts_by_its_content(tmp_path):
-    class Loading(NoProtection):
+    class Loading(SCHEMES["none"]):
         file = tmp_path / "w.npy"
 
     seen = []
     for weight in (1, 2, 1):
         np.save(Loading.file, weight)
-        seen.append(Survey(Loading).fingerprint)
+        seen.append(SchemeDigest(Loading).fingerprint)
     assert seen[0] == seen[2] != seen[1]
 
 
 def test_no_run_sees_what_another_left_in_the_class(tmp_path):
-    class Counting(NoProtection):
+    class Counting(SCHEMES["none"]):
         def __init__(self, site):
             super().__init__(site)
             Counting.made = getattr(Counting, "made", 0) + 1
@@ -186,7 +188,7 @@ def test_no_run_sees_what_another_left_in_the_class(tmp_path):
 
 
 def test_a_scheme_that_cannot_be_sent_is_named_and_runs_with_one_worker(tmp_path):
-    class Locked(NoProtection):
+    class Locked(SCHEMES["none"]):
         guard = threading.Lock()
 
     register_scheme("mine", Locked)

@@ -3,8 +3,6 @@
 import base64
 import csv
 import re
-import tracemalloc
-from unittest import mock
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -12,24 +10,17 @@ import pytest
 from scipy import stats
 from scipy.io import loadmat
 
-from basestations import solve_central
 from scenarios import InputError, load_result, load_row, report_study, run_study, simulate
 from tests.support import (
     SMALL,
-    Estimate,
-    budget_of,
+    Seam,
     cellcoop,
     cross_gain,
-    missing_runs,
-    open_folder,
-    perform,
+    in_this_process,
     plan_study,
-    preset_kind,
     presets,
-    row_of,
     run,
-    summarise,
-    task_of,
+    without_figures,
 )
 
 ODD_NAME = '=<b>$x^$ & "é"</b>'
@@ -119,40 +110,16 @@ def test_the_page_stands_alone_and_keeps_text_as_text(study):
 def test_figures_are_redrawn_without_simulating(study):
     folder, rows = study
     (folder / "figures/rate.pdf").unlink()
-    with mock.patch("scenarios.api.study_steps.open_pool", side_effect=AssertionError):
+    with Seam.POOL.forbidden():
         assert report_study(folder) == rows
         assert run_study(STUDY, folder, SMALL) == rows
     assert (folder / "figures/rate.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_each_channels_optimum_is_found_once(tmp_path):
-    plan, scenarios, *_ = plan_study(STUDY, SMALL)
-    with (
-        open_folder(tmp_path, plan) as journal,
-        mock.patch("scenarios.runs.optima.solve_central", wraps=solve_central) as solve,
-    ):
-        for runs in missing_runs(journal, scenarios, journal.plan.draws):
-            perform(task_of(runs, scenarios, {}))
+    with in_this_process(), without_figures(), Seam.OPTIMUM.watched() as solve:
+        run_study(STUDY, tmp_path, SMALL)
     assert solve.call_count == 6 * 2
-
-
-def test_the_budget_is_where_the_gain_first_falls():
-    latencies = [0, 0.01, 0.02, 0.04]
-
-    def budget(*gain):
-        gain = np.array(gain, dtype=float)
-        return budget_of("", {}, latencies, Estimate(gain, gain - 0.5, gain + 0.5))
-
-    falling = budget(4, 1, -1, 2)
-    assert falling.beats == pytest.approx((0.015, 0.01, 0.02))
-    assert falling.halves.latency == pytest.approx(0.01 * 2 / 3)
-    assert falling.classes_within(falling.beats) == ["ideal", "fibre 3", "fibre 2"]
-    assert budget(0.4, 3, 3, 3).verdict == "no budget"
-    assert budget(4, 0.4, -0.4, -1).beats == pytest.approx((0.015, 0, 0.04))
-    assert budget(4, 3, 3, np.nan).verdict == "too few runs"
-    lasting = budget(4, 3, 2, 1)
-    assert (lasting.verdict, lasting.halves.latency) == ("beyond the range", 0.02)
-    assert "dsl" not in lasting.classes_within(lasting.beats)
 
 
 def test_the_latency_study_reports_a_budget(tmp_path):
@@ -172,7 +139,7 @@ def test_the_latency_study_reports_a_budget(tmp_path):
     assert "Latency budget" in (tmp_path / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", [n for n, p in presets().items() if preset_kind(p) == "study"])
+@pytest.mark.parametrize("name", presets("study"))
 def test_shipped_studies_are_valid(name):
     plan, scenarios, *_ = plan_study(name, {})
     assert len(plan.points) == len(scenarios) > 1
@@ -214,26 +181,6 @@ def test_a_bad_study_is_refused_before_any_work(tmp_path, overrides, words):
     with pytest.raises(InputError, match=re.escape(words)):
         run_study(STUDY, tmp_path / "out", overrides)
     assert not (tmp_path / "out").exists()
-
-
-def test_summing_up_keeps_only_the_users_rates_of_each_draw(tmp_path, monkeypatch):
-    # The bootstrap's table has a fixed size of megabytes, which would hide growth.
-    monkeypatch.setattr("scenarios.studies.intervals.RESAMPLES", 10)
-    row = row_of(run(SMALL))
-
-    def peak_bytes(draws):
-        plan, *_ = plan_study({"draws": draws}, {})
-        with open_folder(tmp_path, plan) as journal:
-            journal.add(((draw, 0), row) for draw in range(draws))
-            tracemalloc.start()
-            try:
-                assert summarise(journal).census.runs.tolist() == [draws]
-                return tracemalloc.get_traced_memory()[1]
-            finally:
-                tracemalloc.stop()
-
-    _, few, many = map(peak_bytes, (30, 500, 1500))  # the first pays for what is loaded once
-    assert (many - few) / 1000 < 64 * 6  # bytes a draw, for six users' rates and their sorting
 
 
 def test_a_runs_warning_reaches_the_report_and_a_dropped_figure_goes(tmp_path):

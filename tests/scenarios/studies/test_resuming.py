@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, run_study
-from tests.support import StressJournal, cellcoop, open_folder, plan_again, plan_stress, plan_study
+from tests.support import (
+    cellcoop,
+    journal_of,
+    plan_again,
+    plan_stress,
+    plan_study,
+    store_stress,
+)
 
 STUDY = {
     "draws": 1,
@@ -33,8 +40,8 @@ OWN_CHANGES = {"jitter": {"backhaul.jitter": "3 ms"}, "weak": {"cells.*.power": 
 )
 def test_a_folder_gives_the_plans_that_its_file_gave(stress, tmp_path):
     planned = plan_study(STUDY | {"stress": stress}, {})
-    with open_folder(tmp_path, planned.plan) as journal:
-        StressJournal(journal).begin(stressed := plan_stress(planned).plan)
+    with journal_of(tmp_path, STUDY | {"stress": stress}) as journal:
+        store_stress(journal, stressed := plan_stress(planned).plan)
     again = plan_again(tmp_path, tmp_path, {})
     assert again.plan == planned.plan
     assert plan_stress(again).plan == stressed
@@ -53,7 +60,7 @@ def test_the_refusal_of_another_study_gives_a_command_that_resumes_this_one(tmp_
 def test_a_folder_keeps_its_points_and_its_place(tmp_path):
     with pytest.raises(InputError, match=r"no study\.json here"):
         run_study(tmp_path, tmp_path)
-    with open_folder(tmp_path, plan_study(STUDY, {}).plan):
+    with journal_of(tmp_path, STUDY):
         pass
     for key in ("seed", "axes.latency.values", "variants.peak.seed"):
         with pytest.raises(InputError, match=f"{key}: a folder keeps its stored points"):
@@ -69,7 +76,7 @@ def test_a_folder_can_be_told_where_its_channel_file_went(tmp_path):
     np.save(tmp_path / "a.npy", gain)
     axes = ["batch", "station", "user", "subcarrier"]
     channel = {"file": str(tmp_path / "a.npy"), "axes": axes, "serving": [0, 1]}
-    with open_folder(out, plan_study({"draws": 1, "channel": channel}, {}).plan):
+    with journal_of(out, {"draws": 1, "channel": channel}):
         pass
     moved = (tmp_path / "a.npy").rename(tmp_path / "b.npy")
     np.save(tmp_path / "c.npy", 2 * gain)
@@ -88,9 +95,9 @@ def test_a_folder_can_be_told_where_its_channel_file_went(tmp_path):
         ("figures.users.variant", "did you mean 'variants'"),
     ],
 )
-def test_an_unknown_key_of_a_named_table_gets_its_mend(key, mend):
+def test_an_unknown_key_of_a_named_table_gets_its_mend(key, mend, tmp_path):
     with pytest.raises(InputError, match=f"{key}: unknown key; {mend}"):
-        plan_study(STUDY, {key: "x"})
+        run_study(STUDY, tmp_path, {key: "x"})
 
 
 def test_check_warns_of_each_unknown_name_under_stress():

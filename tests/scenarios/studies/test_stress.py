@@ -4,7 +4,6 @@ import csv
 import shutil
 import sqlite3
 from contextlib import closing
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -14,14 +13,11 @@ from scenarios import InputError, report_study, run_study
 from tests.support import (
     ROOT,
     SCHEMES,
-    Budget,
-    Crossing,
-    Parts,
-    ThisProcess,
     cellcoop,
+    in_this_process,
     plan_stress,
     plan_study,
-    study_steps,
+    setup_of,
 )
 
 STILL = {
@@ -45,7 +41,7 @@ STANDARD = ["another seed", "random timers", "finer slot", "longer run", "jitter
 
 @pytest.fixture(autouse=True)
 def no_workers_to_start():
-    with mock.patch.object(study_steps, "open_pool", lambda *_: closing(ThisProcess())):
+    with in_this_process():
         yield
 
 
@@ -69,8 +65,8 @@ def test_each_change_sets_one_thing_on_both_sides():
     }
     assert [trial.is_paired for trial in stress.trials] == [False, *[True] * 5]
     for digest in stress.trials[2].runs:
-        finer = Parts(scenarios[digest])
-        assert (finer.rules.delay_ns, finer.setup.timers[0].period_ns) == (2e6, 4e6)
+        finer = setup_of(scenarios[digest])
+        assert (finer.sites[0].rules.delay_ns, finer.timers[0].period_ns) == (2e6, 4e6)
 
 
 @pytest.mark.parametrize(
@@ -222,9 +218,3 @@ def test_a_released_folder_takes_a_stress_test_of_its_percentile(tmp_path):
         stored = [float(row["gain"]) for row in csv.DictReader(file)]
     assert stored[: len(gains)] == pytest.approx(gains)
     assert {row["verdict"] for row in rows.stress} == {"unclear"}
-
-
-def test_no_class_fits_beyond_the_latencies_swept():
-    never = Crossing(np.inf, np.inf, np.inf)
-    classes = Budget("auction", {}, 1, 0.04, True, never, never).classes_within(never)
-    assert "cable" in classes and "dsl" not in classes

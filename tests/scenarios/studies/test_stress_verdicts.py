@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.support import ALPHA, Resampling, judge, of_means, of_percentiles, replicates
+from scenarios.studies.analysis.intervals import Resampling
+from scenarios.studies.stress.assessment import ALPHA, judge, of_means, of_percentiles, replicates
 
 
 def evidence(before, after, is_paired=True, better=1):

@@ -17,7 +17,7 @@ import pytest
 
 from basestations import register_scheme
 from scenarios import InputError, run_study
-from tests.support import NoProtection, cellcoop
+from tests.support import SCHEMES, Seam, cellcoop, without_figures
 
 STUDY = """
 draws = 150
@@ -91,7 +91,8 @@ def assert_resumes(study, folder):
     file, table = study
     kept = stored(folder)
     assert 0 < kept < RUNS
-    assert f"{RUNS - kept} runs to do" in cellcoop("study", file, "--out", folder).stderr
+    with without_figures():
+        assert f"{RUNS - kept} runs to do" in cellcoop("study", file, "--out", folder).stderr
     assert (folder / "summary.csv").read_bytes() == table
 
 
@@ -139,11 +140,13 @@ def test_a_dead_worker_is_replaced(study, tmp_path):
     assert (tmp_path / "summary.csv").read_bytes() == study[1]
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_more_draws_add_only_the_new_ones(study, tmp_path):
     run_study(study[0], tmp_path, {"draws": 40}, workers=2)
     assert_resumes(study, tmp_path)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_another_study_or_other_files_are_left_alone(tmp_path):
     run_study(TINY, tmp_path / "a", workers=1)
     before = (tmp_path / "a/study.json").read_bytes()
@@ -156,7 +159,7 @@ def test_another_study_or_other_files_are_left_alone(tmp_path):
 
 
 def test_runs_that_fail_or_kill_their_worker_are_recorded_and_the_rest_go_on(tmp_path):
-    class Fragile(NoProtection):
+    class Fragile(SCHEMES["none"]):
         def decide(self, *arguments):
             if self.site.power == 2:
                 raise ZeroDivisionError("my mistake")
@@ -177,7 +180,7 @@ def test_runs_that_fail_or_kill_their_worker_are_recorded_and_the_rest_go_on(tmp
     assert "radio.subcarriers" in errors[4]
     assert "3 runs failed" in (tmp_path / "report.html").read_text("utf-8")
 
-    register_scheme("fragile", NoProtection)
+    register_scheme("fragile", SCHEMES["none"])
     rows = run_study(study, tmp_path, {"protocol.scheme": "fragile"}, workers=1)
     assert [row["share_converged"] for row in rows] == [1] * 5
 
@@ -213,14 +216,12 @@ def test_a_cluster_gives_the_same_table_though_a_worker_dies(study, tmp_path):
             return lambda pool, *task: (file.unlink(missing_ok=True), submit(pool, *task))[1]
 
         with pytest.MonkeyPatch.context() as patch:
-            from tests.support import ClusterPool
-
-            patch.setattr(ClusterPool, "submit", lose_file(ClusterPool.submit))
+            patch.setattr(Seam.CLUSTER, lose_file(Seam.CLUSTER.original))
             (row,) = run_study({"channel": {"file": file}}, tmp_path / "own", scheduler=address)
         assert row["sum_rate"] == pytest.approx(2 * np.log2(1 + 1e-5 / 1e-5))
 
         # The worker is reused, and must keep nothing of a scheme's earlier states.
-        class Marked(NoProtection):
+        class Marked(SCHEMES["none"]):
             def details(self):
                 return {"mark": getattr(self, "mark", 0)}
 

@@ -9,6 +9,8 @@ import pytest
 from scenarios import load_row, report_study, run_study, simulate
 from tests.support import SMALL, is_outdated, plan_study
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 LATENCY = {"latency": {"key": "backhaul.latency", "values": ["0 ms", "10 ms", "30 ms"]}}
 PERIOD = {"period": {"key": "protocol.period", "values": ["1 ms", "5 ms"]}}
 MOVING = {
