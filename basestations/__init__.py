@@ -2,9 +2,8 @@
 
 from basestations.allocation.central import solve_central
 from basestations.allocation.local import solve_isp, solve_jsp
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes import register_scheme
 
 __all__ = [

@@ -17,17 +17,17 @@ from basestations.air.air import Air
 from basestations.air.prediction import Predictor, bin_edges
 from basestations.air.stages.traffic import AT_ONCE
 from basestations.allocation.central.fairness import Moment, geometric_mean_bound
-from basestations.processes import events
+from basestations.processes import nodes
 from basestations.processes import run as simulation
 from basestations.processes.benchmark import fair_bound
 from basestations.processes.failures import FailureDetector
 from basestations.processes.monitor import SettlingMonitor
 from basestations.processes.run import Run
 from basestations.processes.setup import TRAFFIC_STREAM
-from basestations.protocol.air_interface import silence
 from basestations.protocol.core import Timer
 from basestations.protocol.membership import Membership
 from basestations.protocol.messages import close, quantise
+from basestations.protocol.scheme import silence
 from basestations.protocol.schemes import SCHEMES, wmmse
 from basestations.protocol.schemes import negotiated as negotiation
 from basestations.protocol.schemes.auction import pairwise as auction

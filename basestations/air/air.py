@@ -1,6 +1,6 @@
 """The air keeps the score, from the true channel and the powers that are really sent."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from basestations.air.measurement import measure, outsiders_as_noise
 from basestations.air.signals import HOPS, NS, Totals, no_knowledge, received, silent_air
 from basestations.air.stages import Result, Stage
 from basestations.air.stages.announcements import Told, with_announced
-from basestations.air.stages.leakage import Leak, leak_ratio, worst_leak
+from basestations.air.stages.leakage import Leak, worst_leak
 from basestations.arrays import Floats, Ints, read_only
-from basestations.protocol.air_interface import Allocation, Measurement, silence
-from basestations.protocol.messages import Announcement
+from basestations.protocol.messages import Announcement, Message
+from basestations.protocol.scheme import Allocation, Measurement, silence
 from basestations.protocol.settings import Limit, Site
 from basestations.radio.channel import Channel
 from basestations.radio.rates import IDLE, rates_of
@@ -131,6 +131,14 @@ class Air:
                 air.power[station] = 0
         if limits is not None:
             limits.limit[station] = limit
+
+    def note_update(self, station: int, knew: Mapping[int, Message]) -> None:
+        """It has just transmitted, in answer to those messages."""
+        if (meter := self._stages.leakage).wants_sample(station, self._clock.now_ns):
+            gain, power = self._gain()[station], self._signals.power[station]
+            for cell, message in knew.items():
+                if message.kind == "report" and message.users is not None:
+                    meter.sample(cell, station, gain, self._numbers[cell][message.users], power)
 
     # What befalls a station
 
@@ -258,12 +266,6 @@ class Air:
             worst_leak(leaked[watched, cell], limits.limit[cell], limits.is_peak)
             for cell, watched in enumerate(limits.watched)
         ]
-
-    def ratio_into(self, cell: int, user: Ints, station: int) -> float:
-        """What a station would leak into those users of a cell, over the cell's limit."""
-        gain, limits = self._gain()[station], self._stages.leakage.limits
-        served, power = self._numbers[cell][user], self._signals.power[station]
-        return leak_ratio(gain, served, power, limits.limit[cell], limits.is_peak)
 
     def _served(self) -> Ints:
         return np.where(self._signals.power > 0, self._signals.served, IDLE)

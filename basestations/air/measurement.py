@@ -6,7 +6,7 @@ import numpy as np
 
 from basestations.arrays import Floats
 from basestations.compiled import kernel
-from basestations.protocol.air_interface import Measurement
+from basestations.protocol.scheme import Measurement
 
 
 def measure(gain: Floats, users: slice, power: Floats, station: int, noise: float) -> Measurement:

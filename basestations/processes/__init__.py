@@ -1,1 +1,1 @@
-"""The SimPy drivers: stations, the controller and the air."""
+"""The SimPy processes of the stations and the controller, and the run that holds them."""

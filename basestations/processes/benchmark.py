@@ -48,8 +48,8 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
         stage_settings=StageSettings(),
     )
     run = Run(twin, solve).advance()
-    assert run.crew.controller and run.crew.controller.solution
-    best, network = run.crew.controller.solution, run.network
+    assert run.nodes.controller and run.nodes.controller.solution
+    best, network = run.nodes.controller.solution, run.network
     return Benchmark(best.rate, best.upper_bound, network.messages, network.bytes)
 
 

@@ -1,4 +1,4 @@
-"""Why a run timed out, from what the monitor saw of it."""
+"""How far a run has come: when its rate levelled off, whether it cycles, and why it timed out."""
 
 from array import array
 from collections import deque
@@ -11,7 +11,7 @@ import numpy as np
 from backhaul.network import Network
 from basestations.air.air import Air
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Allocation
+from basestations.protocol.scheme import Allocation
 from basestations.protocol.settings import node_name
 from basestations.protocol.station import Station
 

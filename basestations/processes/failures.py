@@ -1,4 +1,4 @@
-"""In a run with events: keeps a node's roster, and starts its protocol over as that changes."""
+"""In a run with events: a node sends signs of life, and starts over as the membership changes."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -13,7 +13,7 @@ from basestations.protocol.membership import Membership
 from basestations.protocol.messages import NO_REPORT, Message
 from basestations.protocol.settings import CONTROLLER, node_index, node_name
 
-ALIVE = "alive"  # a packet with nothing but its sender's roster
+ALIVE = "alive"  # a packet with nothing but its sender's membership
 
 
 class FailureDetector:
@@ -22,14 +22,14 @@ class FailureDetector:
     def __init__(
         self,
         node: Node,
-        roster: Membership,
+        membership: Membership,
         network: Network,
         heartbeat: Heartbeat,
         start_over: Callable[[Node, Membership], Node],
+        given_up: list[tuple[int, int]],
     ) -> None:
-        self.roster, self._network, self._heartbeat = roster, network, heartbeat
-        #: Each peer that it has given up on, and when.
-        self.given_up: list[tuple[int, int]] = []
+        self.membership, self._network, self._heartbeat = membership, network, heartbeat
+        self._given_up = given_up  # the whole run's record
         self._clock, self._start_over = network.clock, start_over
         network.notes_times = True
         self._name = node_name(node.core.index)
@@ -38,8 +38,8 @@ class FailureDetector:
         self._adopt(node)
 
     def renew(self) -> None:
-        self.roster.renew(self._clock.now_ns)
-        self._follow_roster()
+        self.membership.renew(self._clock.now_ns)
+        self._follow_membership()
 
     def crash(self) -> None:
         self._alarm = None
@@ -48,7 +48,7 @@ class FailureDetector:
         now, sent_ns = self._clock.now_ns, self._network.last_sent_ns
         quiet = [now - sent_ns.get((self._name, node_name(one)), 0) for one in self._contacts]
         silences = [now - heard_ns for heard_ns in self._heard_ns.values()]
-        return self.roster.epoch, tuple(self._contacts), tuple(quiet), tuple(silences)
+        return self.membership.epoch, tuple(self._contacts), tuple(quiet), tuple(silences)
 
     def _adopt(self, node: Node) -> None:
         self.node = node
@@ -63,9 +63,9 @@ class FailureDetector:
                 self._beat(contact)
         self._sleep()
 
-    def _follow_roster(self) -> None:
-        if self.roster.epoch != self.node.port.epoch:
-            self._adopt(self._start_over(self.node, self.roster))
+    def _follow_membership(self) -> None:
+        if self.membership.epoch != self.node.port.epoch:
+            self._adopt(self._start_over(self.node, self.membership))
 
     def _receive(self, packet: Packet) -> None:
         sender, now = node_index(packet.source), self._clock.now_ns
@@ -73,8 +73,8 @@ class FailureDetector:
         if sender in self._heard_ns:
             self._heard_ns[sender] = now
         if packet.epoch != self.node.port.epoch:
-            self.roster.merge(packet.epoch, now)
-            self._follow_roster()
+            self.membership.merge(packet.epoch, now)
+            self._follow_membership()
         if packet.epoch == self.node.port.epoch and packet.kind != ALIVE:
             self.node.port.receive(packet)
 
@@ -99,9 +99,9 @@ class FailureDetector:
         now = self._clock.now_ns
         for peer, heard_ns in self._heard_ns.items():
             if now >= heard_ns + self._heartbeat.give_up_ns:
-                self.roster.give_up_on(peer)
-                self.given_up.append((peer, now))
-        self._follow_roster()
+                self.membership.give_up_on(peer)
+                self._given_up.append((now, peer))
+        self._follow_membership()
         for contact in sorted(self._contacts):
             if now >= self._beat_due_ns(contact):
                 self._beat(contact)

@@ -1,27 +1,26 @@
 """Watches a run from outside, keeps its record and ends it. No node ever hears from it."""
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from backhaul.network import Network
 from basestations.air.air import Air
 from basestations.air.stages.leakage import Leak
 from basestations.arrays import Floats
 from basestations.processes.convergence import Cycle, CycleFinder, Progress
-from basestations.processes.events import Events
 from basestations.processes.node import Node
 from basestations.processes.nodes import Nodes
-from basestations.protocol.air_interface import Allocation
+from basestations.processes.recovery import Recoveries
 from basestations.protocol.core import Step
 from basestations.protocol.messages import Message
+from basestations.protocol.scheme import Allocation
 from basestations.protocol.station import Station
 
 Status = Literal["converged", "oscillating", "timeout", "tracking"]
 
 FRAMES_KEPT, FRAME_NUMBERS = 500, 20_000_000
-SPACING_NS = 4_000_000  # between a station's samples of staleness, which need not be many
 ROUNDS_KEPT = 100  # so that memory does not grow with the horizon
 
 
@@ -64,44 +63,16 @@ class Ages:
         self.oldest_ns = max(self.oldest_ns, age_ns)
 
 
-class Staleness:
-    """Samples what a station's new powers leak into the very users that it was told to protect.
-
-    That tells moved gains from changed users.
-    """
-
-    def __init__(self, air: Air) -> None:
-        self._air = air
-        self._next_ns: dict[int, int] = defaultdict(int)
-        self._sums: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0])
-
-    def sample(self, now_ns: int, station: int, knew: Mapping[int, Message]) -> None:
-        if now_ns >= self._next_ns[station]:
-            self._next_ns[station] = now_ns + SPACING_NS
-            for cell, message in knew.items():
-                if message.kind == "report" and message.users is not None:
-                    sums = self._sums[cell, station]
-                    sums[0] += self._air.ratio_into(cell, message.users, station)
-                    sums[1] += 1
-
-    def mean_ratio(self, cell: int) -> float | None:
-        """Of the worst neighbour."""
-        means = [total / count for (into, _), (total, count) in self._sums.items() if into == cell]
-        return max(means, default=None)
-
-
 class Monitor:
     """Only keeps the record, as for a run that tracks."""
 
     status_at_horizon: Status = "tracking"
 
-    def __init__(self, crew: Nodes, warmup_ns: int) -> None:
-        air, network, self._crew = crew.air, crew.network, crew
-        self.events: Events | None = None
+    def __init__(self, nodes: Nodes, network: Network, air: Air) -> None:
+        self._nodes, self.recoveries = nodes, Recoveries(nodes.setup, air)
         self.status: Status | None = None
         self.progress: Progress | None = None
         self.changes_at_first_belief: int | None = None  # of the air
-        self.staleness: Staleness | None = None
         self.cycle: Cycle | None = None
         self.rounds = 0
         self.first_rounds: list[RoundEnd] = []
@@ -109,15 +80,17 @@ class Monitor:
         self.updates: list[Update] | None = None if network.trace is None else []
         self.frames: list[Frame] = []
         self._most_frames = min(FRAMES_KEPT, FRAME_NUMBERS // air.power.size + 1)
-        self._air, self._network, self._warmup_ns = air, network, warmup_ns
+        self._air, self._network, self._warmup_ns = air, network, nodes.setup.warmup_ns
         self._update_counts = [0.0] * len(air.power)
 
+    def before_events(self) -> None:
+        self.recoveries.before_events(self._network.clock.now_ns)
+
     def review(self) -> None:
-        """After an event, or a change of some roster. Rounds go on without those that are down."""
-        assert self.events is not None
+        """Rounds go on without those that are down."""
         for station, count in enumerate(self._update_counts):
             count = self.rounds if count == math.inf else count
-            self._update_counts[station] = math.inf if station in self.events.down else count
+            self._update_counts[station] = math.inf if station in self._nodes.down else count
 
     def notice(self, node: Node, step: Step | None) -> None:
         if step is None or step.allocation is None:
@@ -131,8 +104,7 @@ class Monitor:
         self._update_counts[station] += 1
         if step.age_ns is not None and now >= self._warmup_ns:
             self.ages.add(step.age_ns)
-            if self.staleness is not None:
-                self.staleness.sample(now, station, step.knew)
+            air.note_update(station, step.knew)
         if self.updates is not None:
             self.updates.append(Update(now, station, step.age_ns, step.allocation))
         if min(self._update_counts) > self.rounds:
@@ -147,20 +119,20 @@ class SettlingMonitor(Monitor):
 
     status_at_horizon = "timeout"
 
-    def __init__(self, crew: Nodes) -> None:
-        super().__init__(crew, warmup_ns=0)
-        rules = crew.setup.rules
-        self._max_rounds = math.inf if rules.schedule == "periodic" else crew.setup.max_rounds
+    def __init__(self, nodes: Nodes, network: Network, air: Air) -> None:
+        super().__init__(nodes, network, air)
+        rules = nodes.setup.rules
+        self._max_rounds = math.inf if rules.schedule == "periodic" else nodes.setup.max_rounds
         self._by_chance = rules.update_probability < 1
-        self.progress = self._progress = Progress(crew.air)
-        self._cycles = CycleFinder(crew.air, self._progress, self.state)
+        self.progress = self._progress = Progress(air)
+        self._cycles = CycleFinder(air, self._progress, self.state)
         self._convinced: set[Station] = set()  # a core that has been replaced no longer counts
         self._counted_from = 0, 0  # the time and the round from which `max_rounds` counts
 
     def notice(self, node: Node, step: Step | None) -> None:
         if not isinstance(station := node.core, Station):
             return
-        now, rounds, events = self._network.clock.now_ns, self.rounds, self.events
+        now, rounds, nodes = self._network.clock.now_ns, self.rounds, self._nodes
         if station.converged:
             self._convinced.add(station)
         else:
@@ -170,48 +142,42 @@ class SettlingMonitor(Monitor):
         super().notice(node, step)
         if self.rounds > rounds:
             self._progress.after_round()
-        if events is None or (not events.ahead and events.are_known):
+        if not nodes.events_ahead and nodes.agree:
             if self.changes_at_first_belief is None and station in self._convinced:
                 self.changes_at_first_belief = self._progress.changes
             if self.rounds > rounds and not self._by_chance and self._network.predictable:
                 self.cycle = self._cycles.after_round()
-        elif events.ahead and now > self._counted_from[0]:
+        elif nodes.events_ahead and now > self._counted_from[0]:
             self._counted_from = now, self.rounds  # only a run in which no time passes is cut short
+        last_round = self._counted_from[1] + self._max_rounds
         if self._has_converged():
             self.status = "converged"
         elif self.cycle is not None:
             self.status = "oscillating"
-        elif (
-            self._counted_from[1] + self._max_rounds < self._update_counts[station.index] < math.inf
-        ):
+        elif last_round < self._update_counts[station.index] < math.inf:
             self.status = "timeout"
 
     def review(self) -> None:
-        assert self.events is not None
         super().review()
         now, self.changes_at_first_belief = self._network.clock.now_ns, None
-        if self.events.last_ns == now:
+        if self._nodes.last_event_ns == now:
             self._counted_from = now, self.rounds
             self._progress.note_rates(now)
         if self._has_converged():
             self.status = "converged"
 
     def _has_converged(self) -> bool:
-        stations, events = self._crew.stations, self.events
-        if events is None:
-            return len(self._convinced) == len(stations)
-        are_convinced = all(one in self._convinced or one.index in events.down for one in stations)
-        if not (are_convinced and events.are_known):
+        nodes = self._nodes
+        are_convinced = all(
+            one in self._convinced or one.index in nodes.down for one in nodes.stations
+        )
+        if not (are_convinced and nodes.agree):
             return False
-        events.recoveries.on_agreement(self._network.clock.now_ns, self._progress.changed_ns)
-        return not events.ahead
+        self.recoveries.on_agreement(self._network.clock.now_ns, self._progress.changed_ns)
+        return not nodes.events_ahead
 
     def state(self) -> Iterator[Hashable]:
         """All that steers the run's future. `test_cycles.py` checks that nothing escapes it."""
         yield self._air.fingerprint()
-        for index, node in self._crew.nodes.items():
-            if self.events is None:
-                yield node.fingerprint()
-            elif index in self.events.hosts:
-                yield node.fingerprint(), self.events.hosts[index].fingerprint()
+        yield from self._nodes.fingerprint()
         yield from self._network.fingerprint()

@@ -14,10 +14,10 @@ from backhaul.network import Network, Payload
 from backhaul.ports import NewestPort, ReliablePort
 from basestations.air.air import Air
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Measurement
 from basestations.protocol.core import Core, Step
 from basestations.protocol.membership import Epoch
 from basestations.protocol.messages import ANNOUNCEMENT, Announcement, Message
+from basestations.protocol.scheme import Measurement
 from basestations.protocol.settings import node_name
 from basestations.protocol.station import Station
 
@@ -153,7 +153,7 @@ class StationNode(Node):
         super().__init__(core, network, notify, epoch)
         self._air = air
         self._neighbours = np.array(core.scheme.site.neighbours, np.int64)
-        self._told: dict[int, tuple[int, Floats]] = {}  # see `announcing`
+        self._told: dict[int, tuple[int, Floats]] = {}  # see `AnnouncingNode`
 
     def measure(self) -> Measurement:
         air, core, site = self._air, self.core, self.core.scheme.site
@@ -180,6 +180,8 @@ class Lateness:
 
 
 class AnnouncingNode(StationNode):
+    """Under `protocol.announce`: powers are told first, and sent later."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._waiting: list[Step] = []  # by their starts

@@ -1,10 +1,19 @@
-"""A run's nodes as they now are, and which core and scheme each of them runs."""
+"""The life of each node: which core it runs, and how it crashes, returns and starts over.
 
-from collections.abc import Callable
+Only a node's own events reach it from here. The others learn of them by messages.
+"""
+
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
+import numpy as np
+import simpy
+
+from backhaul.clock import Phase
 from backhaul.network import Network
 from basestations.air.air import Air
+from basestations.processes.failures import FailureDetector
 from basestations.processes.node import AnnouncingNode, Node, StationNode
 from basestations.processes.setup import SCHEME_STREAM, STATION_STREAM, Setup
 from basestations.protocol.controller import (
@@ -15,46 +24,192 @@ from basestations.protocol.controller import (
     SettlingFollower,
 )
 from basestations.protocol.core import Core, Step
-from basestations.protocol.membership import Epoch
+from basestations.protocol.membership import Epoch, Membership
 from basestations.protocol.neighbourhood import Neighbourhood, without
 from basestations.protocol.peer import Loner, Peer
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Scheme, silence
 from basestations.protocol.schemes.water_filling import NoProtection
-from basestations.protocol.settings import Site, Situation, Stream
+from basestations.protocol.settings import CONTROLLER, Site, Situation, Stream, node_name
 from basestations.protocol.settling import HoldingPeer, SettlingPeer
 from basestations.protocol.station import Station
 
 
+class Observer(Protocol):
+    def notice(self, node: Node, step: Step | None) -> None:
+        """A node has taken a step, or with None, has only had news."""
+
+    def before_events(self) -> None: ...
+
+    def review(self) -> None:
+        """An event, or a change of some node's membership, is over."""
+
+
 class Nodes:
     def __init__(self, setup: Setup, network: Network, air: Air, solve: CentralSolver) -> None:
-        self.setup, self.network, self.air, self.solve = setup, network, air, solve
-        self.nodes: dict[int, Node] = {}
-        self._cores = [new_station(setup, site) for site in setup.sites]
-        self.stations = sorted(self._cores, key=lambda station: station.index)
+        self.setup, self._network, self._air, self._solve = setup, network, air, solve
+        self._clock = network.clock
+        self._first_cores = [new_station(setup, site) for site in setup.sites]
+        self.stations = sorted(self._first_cores, key=lambda station: station.index)
         self.controller: Controller | None = None
+        self.processes: dict[int, Node] = {}
+        self.detectors: dict[int, FailureDetector] = {}  # of the nodes that are up
+        self.down: set[int] = set()
+        #: What has happened: when, to whom, and "down", "up" or the setting that changed.
+        self.log: list[tuple[int, int, str]] = []
+        #: When some node gave up on a peer, and on which.
+        self.given_up: list[tuple[int, int]] = []
+        self.last_event_ns, self.events_ahead = 0, len(setup.event_times_ns)
+        self._is_happening = False
         if setup.rules.start != "silent":
-            for core, first in [(one, one.start(air.measure(one.index))) for one in self._cores]:
+            firsts = [(one, one.start(air.measure(one.index))) for one in self._first_cores]
+            for core, first in firsts:
                 air.transmit(core.index, first, core.scheme.limit)
 
-    def start(self, notify: Callable[[Node, Step | None], None]) -> None:
-        self.notify = notify
-        for core in self._cores:
-            self.launch(core)
+    def start(self, observer: Observer) -> None:
+        self._observer = observer
+        for core in self._first_cores:
+            self._launch(core)
         if self.setup.scheme.controlled:
-            self.launch(new_controller(self.setup, self.solve, frozenset()))
+            self._launch(new_controller(self.setup, self._solve, frozenset()))
+        for time_ns in self.setup.event_times_ns:
+            self._clock.alarm(time_ns, Phase.EVENT).callbacks.append(self._happen)
+        for index, node in self.processes.items():
+            self._watch(node, Membership(index))
 
-    def launch(self, core: Core, epoch: Epoch = ()) -> Node:
+    @property
+    def stations_up(self) -> list[Station]:
+        return [one for one in self.stations if one.index not in self.down]
+
+    @property
+    def agree(self) -> bool:
+        """Whether all that are up hold one membership, which is true of the stations."""
+        if self._is_happening or not self.detectors:
+            return not self._is_happening
+        held = [detector.membership for detector in self.detectors.values()]
+        is_true = all(membership.down == self.down - {CONTROLLER} for membership in held)
+        return is_true and len({membership.epoch for membership in held}) == 1
+
+    @property
+    def awaited(self) -> set[int]:
+        """The nodes that are down, and that some other still waits for."""
+        cores = (detector.node.core for detector in self.detectors.values())
+        return self.down & {peer for core in cores for peer in core.peers}
+
+    @property
+    def are_parted(self) -> bool:
+        """Whether a node has given up on one that is up, and whose last word to it was lost."""
+        pairs = (
+            (node_name(peer), node_name(index))
+            for index, detector in self.detectors.items()
+            for peer in detector.membership.down - self.down
+        )
+        sent_ns, lost_ns = self._network.last_sent_ns, self._network.last_loss_ns
+        return any(lost_ns.get(ends, -1) >= sent_ns.get(ends, 0) for ends in pairs)
+
+    def is_blind(self, station: int) -> bool:
+        """Whether it is down, or back for too short a time to have a measurement."""
+        since_ns = self._clock.now_ns - self.setup.rules.delay_ns
+        returns_ns = [ns for ns, node, kind in self.log if (node, kind) == (station, "up")]
+        return station in self.down or any(ns > since_ns for ns in returns_ns)
+
+    def fingerprint(self) -> Iterator[Hashable]:
+        for index, node in self.processes.items():
+            if index not in self.down:
+                detector = self.detectors.get(index)
+                yield node.fingerprint(), detector and detector.fingerprint()
+
+    def _happen(self, _: simpy.Event) -> None:
+        now, setup = self._clock.now_ns, self.setup
+        self.events_ahead, self.last_event_ns = self.events_ahead - 1, now
+        self._is_happening = True
+        self._observer.before_events()
+        for event in setup.events:
+            if event.at_ns == now and event.down_ns is not None and event.node not in self.down:
+                self._crash(event.node)
+        for site, before in zip(setup.sites_at(now), setup.sites_at(now - 1), strict=True):
+            if changed := _differences(site, before):
+                self.log += [(now, site.index, setting) for setting in changed]
+                self._change(site)
+        for index in sorted(self.down - setup.down_at(now)):
+            self._boot(index)
+        self._is_happening = False
+        self._observer.review()
+
+    def _crash(self, index: int) -> None:
+        self.down.add(index)
+        self.log.append((self._clock.now_ns, index, "down"))
+        self.processes[index].crash()
+        self._network.crash(node_name(index))
+        self.detectors.pop(index).crash()
+        if index != CONTROLLER:
+            self.stations[index].allocation = silence(self._air.power.shape[1])
+            self._show(index, self.stations[index].allocation)
+
+    def _boot(self, index: int) -> None:
+        now, membership = self._clock.now_ns, Membership(index)
+        self.down.remove(index)
+        self.log.append((now, index, "up"))
+        self._network.revive(node_name(index))
+        membership.renew(now)
+        core: Core
+        if index == CONTROLLER:
+            core = new_controller(self.setup, self._solve, frozenset())
+        else:
+            core = new_station(self.setup, self.setup.sites_at(now)[index], now)
+            core.boot(now)
+            self._air.forget(index)
+        self._watch(self._launch(core, membership.epoch), membership)
+        if isinstance(core, Station) and core.rules.start != "silent":
+            self._show(index, core.start(self._air.measure(index)))
+
+    def _change(self, site: Site) -> None:
+        self._air.set_weights(site.index, site.weights)
+        if site.index not in self.down:
+            (station := self.stations[site.index]).change(site)
+            self._show(site.index, station.within_budget(self._air.latest[site.index]))
+            if not site.rules.tracks:  # else nobody waits for an end
+                self.detectors[site.index].renew()
+
+    def _show(self, index: int, allocation: Allocation) -> None:
+        """Put on the air what a station sends because of an event, and not by a decision."""
+        self._air.transmit(index, allocation, self.stations[index].scheme.limit)
+        self._observer.notice(self.processes[index], Step(allocation, is_update=False))
+
+    def _launch(self, core: Core, epoch: Epoch = ()) -> Node:
         """Give a core its process, in the place of its node's last."""
         node: Node
         if isinstance(core, Station):
             kind = AnnouncingNode if self.setup.rules.announce_ns else StationNode
-            node = kind(core, self.network, self.notify, epoch, self.air)
+            node = kind(core, self._network, self._observer.notice, epoch, self._air)
             self.stations[core.index] = core
         else:
             assert isinstance(core, Controller)
-            node, self.controller = Node(core, self.network, self.notify, epoch), core
-        self.nodes[core.index] = node
+            node, self.controller = Node(core, self._network, self._observer.notice, epoch), core
+        self.processes[core.index] = node
         return node
+
+    def _watch(self, node: Node, membership: Membership) -> None:
+        if (heartbeat := self.setup.heartbeat) is not None:
+            self.detectors[node.core.index] = FailureDetector(
+                node, membership, self._network, heartbeat, self._start_over, self.given_up
+            )
+
+    def _start_over(self, old: Node, membership: Membership) -> Node:
+        now = self._clock.now_ns
+        core: Core
+        if isinstance(old.core, Station):
+            core = successor(self.setup, old.core, membership.down, now)
+        else:
+            core = new_controller(self.setup, self._solve, membership.down)
+        node = self._launch(core, membership.epoch)
+        old.hand_over(node)
+        self._clock.alarm(now, Phase.TIMER).callbacks.append(lambda _: self._observer.review())
+        return node
+
+
+def _differences(one: Site, other: Site) -> list[str]:
+    names = "power", "limit", "weights"
+    return [name for name in names if not np.array_equal(getattr(one, name), getattr(other, name))]
 
 
 def own_site(setup: Setup, site: Site, *life: int) -> Site:

@@ -10,14 +10,13 @@ from basestations.air.air import Air
 from basestations.allocation.central import solve_central
 from basestations.arrays import Floats
 from basestations.processes.convergence import Diagnosis
-from basestations.processes.events import Events
-from basestations.processes.monitor import Monitor, SettlingMonitor, Staleness, Status
+from basestations.processes.monitor import Monitor, SettlingMonitor, Status
 from basestations.processes.node import StationNode
 from basestations.processes.nodes import Nodes
 from basestations.processes.setup import BACKHAUL_STREAM, Setup
-from basestations.protocol.air_interface import Measurement
 from basestations.protocol.controller import CentralSolver
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Measurement
 from basestations.protocol.station import Station
 
 STALL_BEATS = 100
@@ -35,15 +34,10 @@ class Run:
         sites = sorted(setup.sites, key=lambda site: site.index)
         work = scheme.protects, setup.stage_settings, setup.warmup_ns
         self.air = air = Air(self.clock, setup.channel, sites, *work, trace)
-        self.crew = crew = Nodes(setup, network, air, solve)
-        self.stations = crew.stations
-        if rules.tracks:
-            self.monitor = monitor = Monitor(crew, setup.warmup_ns)
-            monitor.staleness = Staleness(air) if scheme.protects else None
-        else:
-            self.monitor = monitor = SettlingMonitor(crew)
-        crew.start(monitor.notice)
-        self.events = monitor.events = Events(crew, monitor.review) if setup.events else None
+        self.nodes = Nodes(setup, network, air, solve)
+        self.stations = self.nodes.stations
+        self.monitor = (Monitor if rules.tracks else SettlingMonitor)(self.nodes, network, air)
+        self.nodes.start(self.monitor)
 
     def advance(self, until_ns: int | None = None) -> Self:
         """Through all that happens before that time, or to the run's end."""
@@ -68,7 +62,7 @@ class Run:
 
     def inputs_of(self, index: int) -> tuple[Measurement, dict[int, Report]]:
         """What a station's scheme would get if it decided now. Its `site` is renewed too."""
-        station, node = self.stations[index], self.crew.nodes[index]
+        station, node = self.stations[index], self.nodes.processes[index]
         assert isinstance(node, StationNode)
         seen = node.measure()
         return seen, station.held_reports(self.clock.now_ns, station.scheme.site.neighbours)
@@ -82,7 +76,7 @@ class Run:
         """Of the time or the rounds that it may take at the most."""
         setup = self.setup
         counts_rounds = not setup.rules.tracks and setup.rules.schedule != "periodic"
-        rounds = self.monitor.rounds / setup.max_rounds if counts_rounds and not self.events else 0
+        rounds = self.monitor.rounds / setup.max_rounds if counts_rounds and not setup.events else 0
         return max(self.end_ns / setup.horizon_ns, rounds)
 
     @property
@@ -99,20 +93,16 @@ class Run:
     def diagnosis(self) -> Diagnosis | None:
         if self.status != "timeout" or self.monitor.progress is None:
             return None
-        events, stations = self.events, self.stations_up
-        if events is not None:
-            if events.awaited or events.are_parted:
-                return "cut off"
+        nodes = self.nodes
+        if nodes.awaited or nodes.are_parted:
+            return "cut off"
+        if (heartbeat := self.setup.heartbeat) is not None:
             # Signs of life go on for ever, so a stall shows only in that nothing else is sent.
-            beat_ns = self.setup.heartbeat.beat_ns if self.setup.heartbeat else 0
-            quiet_ns = self.end_ns - max(self.network.news_ns, events.last_ns)
-            if quiet_ns > max(STALL_BEATS * beat_ns, (self.end_ns - events.last_ns) / 2):
-                return "stalled" if events.are_known else "cut off"
-        return self.monitor.progress.diagnosis(self.network, stations, self.end_ns)
-
-    @property
-    def stations_up(self) -> list[Station]:
-        return [one for one in self.stations if not (self.events and one.index in self.events.down)]
+            quiet_ns = self.end_ns - max(self.network.news_ns, nodes.last_event_ns)
+            half_ns = (self.end_ns - nodes.last_event_ns) / 2
+            if quiet_ns > max(STALL_BEATS * heartbeat.beat_ns, half_ns):
+                return "stalled" if nodes.agree else "cut off"
+        return self.monitor.progress.diagnosis(self.network, nodes.stations_up, self.end_ns)
 
     def fresh_reports(self, station: Station, as_held: bool) -> dict[int, Report]:
         """What its neighbours would now tell a station: of the true air, or with held users."""
@@ -142,6 +132,6 @@ class Run:
     def cell_rates(self, user_rates: Floats) -> Floats:
         """Given its `user_rates`. In a mean over the run, each moment has its own weights."""
         is_mean = self.status != "converged" and self.monitor.cycle is None
-        if self.events and is_mean and self.air.over_time.length:
+        if self.setup.events and is_mean and self.air.over_time.length:
             return self.air.weighted(self.air.over_time) / self.air.over_time.length
         return self.air.cell_rates(user_rates)

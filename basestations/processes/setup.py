@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from backhaul.link import Fault
@@ -60,7 +61,7 @@ class Setup:
     def rules(self) -> Rules:
         return self.sites[0].rules
 
-    @property
+    @cached_property
     def event_times_ns(self) -> list[int]:
         """When anything goes down, comes back or changes, before the horizon."""
         times = {time for event in self.events for time in (event.at_ns, event.back_ns)}

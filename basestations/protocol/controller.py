@@ -6,10 +6,9 @@ import numpy as np
 
 from basestations.allocation.central import CentralSolution
 from basestations.arrays import Floats, Ints
-from basestations.protocol.air_interface import Measurement
 from basestations.protocol.core import Core, Step, Timer
 from basestations.protocol.messages import NO_REPORT, Message, Report, message_size
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Measurement, Scheme
 from basestations.protocol.settings import CONTROLLER, Rules
 from basestations.protocol.station import Station
 

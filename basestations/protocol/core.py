@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Message
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.protocol.settings import Rules
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.air_interface import Allocation
 
 MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
 UNCHANGED = "unchanged"  # a bare header, whose time of measurement names the report that stands
@@ -129,11 +128,6 @@ def quantise(values: Floats, bits: int | None) -> Floats:
         code = np.minimum(np.floor((level - level.min()) / step), steps - 1)
         result[positive] = np.exp(level.min() + (code + 0.5) * step)
     return result
-
-
-def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> bool:
-    same_users = first.user.tobytes() == second.user.tobytes()
-    return same_users and close(first.power, second.power, tolerance)
 
 
 def close(first: Any, second: Any, tolerance: float) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from basestations.protocol.air_interface import Measurement
 from basestations.protocol.core import Step, Timer
 from basestations.protocol.messages import (
     ANNOUNCEMENT,
@@ -15,7 +14,7 @@ from basestations.protocol.messages import (
     Message,
     Report,
 )
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Measurement, Scheme
 from basestations.protocol.station import Station
 from basestations.protocol.termination import Termination
 

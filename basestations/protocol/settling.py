@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.core import Step
-from basestations.protocol.messages import Message, Report, same_allocation
+from basestations.protocol.messages import Message, Report, close
 from basestations.protocol.peer import Peer
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.radio.rates import IDLE, cell_rate
 
 WAKE_UP = "wake-up"  # passed on by each station that learns of a change from it
@@ -139,3 +139,8 @@ class HoldingPeer(SettlingPeer):
         self._switches = np.minimum(self._switches + switches, most)
         self._user, self._was_on = np.where(is_on, user, self._user), is_on
         self.held = (self._switches == most) & (self._user != IDLE)
+
+
+def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> bool:
+    same_users = first.user.tobytes() == second.user.tobytes()
+    return same_users and close(first.power, second.power, tolerance)

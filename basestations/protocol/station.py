@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement, prepare_for_air, silence
 from basestations.protocol.core import Core, Step, Timer
 from basestations.protocol.messages import Message, Report, can_quantise
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme, prepare_for_air, silence
 from basestations.protocol.schemes.water_filling import fill_own_band, fill_whole_band
 from basestations.protocol.settings import Site
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Allocation, Measurement, with_best_users
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement, with_best_users
 from basestations.protocol.settings import Site, node_name
 from scenarios.learning.message import report_of
 from scenarios.learning.observation import Observation, flattened, observe

@@ -159,7 +159,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
         self._vectors: list[Vector] = []  # apart, since a caller may change what it is handed
         for agent, index in self._indices.items():
             station, size = run.stations[index], self._message_size
-            if run.events is not None and run.events.is_blind(index):
+            if run.nodes.is_blind(index):
                 observation = while_down(station.scheme.site, len(run.stations), size)
             else:
                 seen, reports = run.inputs_of(index)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.protocol.settings import Site
 from scenarios.learning.message import message_in
 

@@ -120,12 +120,12 @@ def _optimum(
 
 
 def _settled_ns(run: Run) -> int:
-    progress, events = run.monitor.progress, run.events
-    return max(progress.changed_ns if progress else 0, events.last_ns if events else 0)
+    progress = run.monitor.progress
+    return max(progress.changed_ns if progress else 0, run.nodes.last_event_ns)
 
 
 def _recoveries(parts: Parts, run: Run) -> list[Recovery] | None:
-    found = {} if run.events is None else run.events.recoveries.at_the_end()
+    found = run.monitor.recoveries.at_the_end()
     each = (found.get(number, Aftermath()) for number in range(len(parts.scenario.events or [])))
     return [
         Recovery(
@@ -145,7 +145,7 @@ def _held(run: Run) -> list[Held] | None:
             forgone_rate=station.forgone_rate(
                 run.air.measure(station.index), run.fresh_reports(station, as_held=False)
             )
-            if station in run.stations_up
+            if station in run.nodes.stations_up
             else 0,
         )
         for station in run.stations
@@ -161,7 +161,7 @@ def _positions(layout: Layout, parts: Parts) -> Positions:
 
 
 def _leakage(run: Run) -> list[Leakage]:
-    air, staleness = run.air, run.monitor.staleness
+    air = run.air
     excess, length = air.result(LeakageMeter), max(air.totals.length, 1)
     assert excess is not None
     return [
@@ -172,7 +172,7 @@ def _leakage(run: Run) -> list[Leakage]:
             broken_ratio=excess.broken_total[cell] / broken if broken else None,
             worst_ratio=excess.worst[cell],
             mean_ratio=excess.total[cell] / length,
-            same_users_ratio=staleness.mean_ratio(cell) if staleness else None,
+            same_users_ratio=excess.same_users[cell],
         )
         for cell, (final, broken) in enumerate(zip(air.leaks(), excess.broken, strict=True))
     ]

@@ -10,8 +10,8 @@ from backhaul.clock import SECOND
 from basestations.arrays import Floats
 from basestations.processes.monitor import Frame
 from basestations.processes.run import Run
-from basestations.protocol.air_interface import Allocation
 from basestations.protocol.messages import Message, Report
+from basestations.protocol.scheme import Allocation
 from basestations.protocol.settings import node_name
 from scenarios.runs.folder import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE
 
@@ -84,10 +84,8 @@ def trace_of(run: Run) -> Trace:
 
 
 def _events_in(run: Run) -> list[TracedEvent]:
-    if (events := run.events) is None:
-        return []
-    given_up = {(ns, peer, GIVEN_UP) for host in events.all_hosts for peer, ns in host.given_up}
-    log = sorted([*events.log, *sorted(given_up)], key=lambda entry: entry[0])
+    given_up = {(time_ns, peer, GIVEN_UP) for time_ns, peer in run.nodes.given_up}
+    log = sorted([*run.nodes.log, *sorted(given_up)], key=lambda entry: entry[0])
     return [TracedEvent(time_ns / SECOND, node_name(node), kind) for time_ns, node, kind in log]
 
 

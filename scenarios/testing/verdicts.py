@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from basestations.processes.run import Run
 from basestations.processes.setup import Setup
-from basestations.protocol.air_interface import Allocation
+from basestations.protocol.scheme import Allocation
 from basestations.protocol.settings import CONTROLLER, Site, node_name
 from basestations.protocol.station import RefusedAllocation
 
@@ -38,7 +38,7 @@ def _faults_of(outcome: Run) -> Iterator[str]:
             yield f"broken budget: {node_name(update.station)} sent {sent.sum():g} of {budget:g} W"
     if outcome.diagnosis == "stalled" or _is_stuck_after_events(outcome):
         waiting = ", ".join(
-            node_name(one.index) for one in outcome.stations_up if not one.converged
+            node_name(one.index) for one in outcome.nodes.stations_up if not one.converged
         )
         yield f"stall: {waiting} would wait for ever, with no message under way that would help"
     believed, first = outcome.monitor.changes_at_first_belief, outcome.stations[0]
@@ -52,20 +52,20 @@ def _faults_of(outcome: Run) -> Iterator[str]:
 
 def _is_stuck_after_events(outcome: Run) -> bool:
     """Packets may flow and still not be heeded: nobody updates, or the rosters never meet."""
-    events, heartbeat, end_ns = outcome.events, outcome.setup.heartbeat, outcome.end_ns
-    if events is None or heartbeat is None or outcome.status != "timeout" or events.awaited:
+    nodes, heartbeat, end_ns = outcome.nodes, outcome.setup.heartbeat, outcome.end_ns
+    if heartbeat is None or outcome.status != "timeout" or nodes.awaited:
         return False
-    since_ns = (events.last_ns + end_ns) // 2
+    since_ns = (nodes.last_event_ns + end_ns) // 2
     was_losing = any(time_ns >= since_ns for time_ns in outcome.network.last_loss_ns.values())
     if was_losing or end_ns - since_ns < STUCK_BEATS * heartbeat.beat_ns:
         return False
     is_idle = all(update.time_ns < since_ns for update in outcome.monitor.updates or [])
-    return is_idle or not events.are_known
+    return is_idle or not nodes.agree
 
 
 def _moves_after_the_end(outcome: Run) -> Iterator[str]:
     """Go on without the protocol: hand each station the present air and everyone's fresh report."""
-    air, stations = outcome.air, outcome.stations_up
+    air, stations = outcome.air, outcome.nodes.stations_up
     for station in list(stations) * EXTRA_ROUNDS:
         me, site = station.index, station.scheme.site
         if station.scheme.controlled:

@@ -17,9 +17,9 @@ from tests.support import (
     Membership,
     Parts,
     cross_gain,
-    events,
     exploration,
     judged,
+    nodes,
 )
 
 QUICK = SMALL | cross_gain(0.01) | {"protocol.horizon": 1.5, "protocol.tolerance": 1e-2}
@@ -67,21 +67,21 @@ def test_nor_do_two():
 
 
 def takes_any_epoch(host, packet, receive=FailureDetector._receive):
-    host.roster.merge(packet.epoch, host._clock.now_ns)
-    host._follow_roster()
+    host.membership.merge(packet.epoch, host._clock.now_ns)
+    host._follow_membership()
     receive(host, replace(packet, epoch=host.node.port.epoch))
 
 
-def sleeps_on(host, follow=FailureDetector._follow_roster):
+def sleeps_on(host, follow=FailureDetector._follow_membership):
     if not host.node.core.converged:
         follow(host)
 
 
 BUGS = {
-    "a restart enters no epoch": (Membership, "renew", lambda roster, now_ns: None, 0, 2),
+    "a restart enters no epoch": (Membership, "renew", lambda membership, now_ns: None, 0, 2),
     "an old message is taken for new": (FailureDetector, "_receive", takes_any_epoch, 1, 2),
-    "a peer that stopped is not woken": (FailureDetector, "_follow_roster", sleeps_on, 0, 99),
-    "the token is not replaced": (events, "successor", lambda setup, old, *_: old, 0, 2),
+    "a peer that stopped is not woken": (FailureDetector, "_follow_membership", sleeps_on, 0, 99),
+    "the token is not replaced": (nodes, "successor", lambda setup, old, *_: old, 0, 2),
 }
 
 

@@ -13,6 +13,8 @@ from basestations.compiled import kernel, routine
 from basestations.protocol.settings import Site
 from basestations.radio.rates import IDLE
 
+SAMPLE_EVERY_NS = 4_000_000  # of a station's leakage into reported users, which need not be often
+
 
 class Leak(NamedTuple):
     """The left side of (17), or of (20) on the subcarrier that is nearest to its limit."""
@@ -42,6 +44,7 @@ class Excess(NamedTuple):
     worst: Floats
     broken: Floats
     broken_total: Floats
+    same_users: list[float | None]  # the worst neighbour's mean ratio in the samples
 
 
 class LeakageMeter(Stage[Excess]):
@@ -59,11 +62,33 @@ class LeakageMeter(Stage[Excess]):
         slack, sums = 4 * sites[0].rules.tolerance + 1e-9, np.zeros((4, 2, cells))
         self.limits = Limits(protects == "peak", slack, limit, watched, ratios, *sums)
         self.state = self.limits if protects else None
+        self._sample_ns = [0 if protects and sites[0].rules.tracks else math.inf] * cells
+        self._samples = np.zeros((2, cells, cells))  # their sum and number, [cell, station]
+
+    def wants_sample(self, station: int, now_ns: int) -> bool:
+        if is_due := now_ns >= self._sample_ns[station]:
+            self._sample_ns[station] = now_ns + SAMPLE_EVERY_NS
+        return is_due
+
+    def sample(self, cell: int, station: int, gain: Floats, served: Ints, power: Floats) -> None:
+        """What a station's new powers leak into the very users that it was told to protect.
+
+        That tells moved gains from changed users.
+        """
+        limits = self.limits
+        self._samples[0, cell, station] += leak_ratio(
+            gain, served, power, limits.limit[cell], limits.is_peak
+        )
+        self._samples[1, cell, station] += 1
 
     def result(self, air: Signals, totals: Totals) -> Excess:
         limits, unit = self.limits, totals.unit
         broken = limits.broken[unit].copy(), limits.broken_total[unit]
-        return Excess(limits.total[unit], limits.worst.max(axis=0), *broken)
+        same_users = [
+            max(sums[counts > 0] / counts[counts > 0], default=None)
+            for sums, counts in zip(*self._samples, strict=True)
+        ]
+        return Excess(limits.total[unit], limits.worst.max(axis=0), *broken, same_users)
 
 
 def worst_leak(leaked: Floats, limit: Floats, is_peak: bool) -> Leak:

@@ -14,9 +14,8 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report, close
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes.pricing import add_prices
 from basestations.protocol.settings import Site
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement, silence
-from basestations.protocol.messages import Report, same_allocation
+from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement, silence
 from basestations.protocol.schemes.protection import Protection
 from basestations.protocol.settings import Rules, Site
+from basestations.protocol.settling import same_allocation
 from basestations.radio.rates import cell_rate
 
 Levels = tuple[float, float]  # log10 of each limit over its cell's mean received power

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement, with_best_users
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme, with_best_users
 from basestations.protocol.schemes.water_filling import fill_whole_band
 from basestations.protocol.settings import CONTROLLER, Rules
 

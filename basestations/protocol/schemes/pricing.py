@@ -18,9 +18,8 @@ import numpy as np
 from basestations.allocation.local.solve import EMPTY, NO_NEIGHBOURS, solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import NO_REPORT, Report, close
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes.water_filling import fill_own_band, fill_whole_band
 from basestations.protocol.settings import Site
 

@@ -11,9 +11,8 @@ from basestations.allocation.local import solve_isp
 from basestations.allocation.local.solve import EMPTY, solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.settings import Site
 
 FIRST_MARGIN, LEAST_MARGIN, MOST_MARGIN = 0.3, 1e-6, 1e6

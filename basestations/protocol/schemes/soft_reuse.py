@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from basestations.arrays import Flags
-from basestations.protocol.air_interface import Allocation, Measurement, with_best_users
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme, with_best_users
 from basestations.protocol.settings import Site
 
 INERTIA = 0.5  # of a block's cost, while it is in the share: neighbours must not flee together

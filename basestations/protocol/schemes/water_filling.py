@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from basestations.allocation.local import water_fill
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.settings import Site
 
 

@@ -18,9 +18,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 
 Floats = NDArray[np.float64]
 

@@ -101,15 +101,13 @@ def _on_timed_keys(parts: Parts, run: Run) -> Iterator[str]:
 
 
 def _on_events(run: Run) -> Iterator[str]:
-    if (events := run.events) is None:
-        return
-    setup, end_ns = run.setup, run.end_ns
+    setup, nodes, end_ns = run.setup, run.nodes, run.end_ns
     for event in setup.events:
         name, ended = f"events.{event.number}", f"the run ended at {end_ns / SECOND:g} s"
-        if events.last_ns < event.at_ns:
+        if nodes.last_event_ns < event.at_ns:
             yield warning(f"{name} never came: {ended}.")
             continue
-        if events.last_ns < event.back_ns < math.inf:
+        if nodes.last_event_ns < event.back_ns < math.inf:
             yield warning(
                 f"by {name}, {node_name(event.node)} returns at "
                 f"{event.back_ns / SECOND:g} s, but {ended} without it; shorten {name}.down_for, "
@@ -117,26 +115,25 @@ def _on_events(run: Run) -> Iterator[str]:
             )
         if event.at_ns < setup.warmup_ns and setup.scheme.protects:
             yield f"{name} comes in the warm-up, and its broken_s leaves that time out."
-    given_up = [pair for host in events.all_hosts for pair in host.given_up]
-    for node in sorted(events.down):
+    for node in sorted(nodes.down):
         since_ns = max(
             one.at_ns for one in setup.events if one.node == node and one.at_ns <= end_ns
         )
-        times_ns = [time_ns for peer, time_ns in given_up if peer == node and time_ns >= since_ns]
+        times_ns = [at_ns for at_ns, peer in nodes.given_up if peer == node and at_ns >= since_ns]
         if times_ns:
             fate = (
                 f"The others gave up on it at {min(times_ns) / SECOND:g} s, and went on without it."
             )
         elif node == CONTROLLER:
             fate = "The stations went on without new orders."
-        elif node in events.awaited:
+        elif node in nodes.awaited:
             fate = (
                 "The others stayed on the air, and still waited for it; see protocol.give_up_after."
             )
         else:
             fate = "The others never waited for it."
         yield f"{node_name(node)} went down at {since_ns / SECOND:g} s and did not return. {fate}"
-    if mistakes := sum(peer not in setup.down_at(time_ns) for peer, time_ns in given_up):
+    if mistakes := sum(peer not in setup.down_at(time_ns) for time_ns, peer in nodes.given_up):
         yield warning(
             f"{mistakes:,} times, a station that was up was given up on, and the protocol "
             "started over; lengthen protocol.give_up_after."
@@ -217,7 +214,7 @@ def _on_blocks(parts: Parts, run: Run) -> Iterator[str]:
 
 
 def _on_announcing_and_listening(run: Run) -> Iterator[str]:
-    rules, nodes = run.setup.rules, run.crew.nodes.values()
+    rules, nodes = run.setup.rules, run.nodes.processes.values()
     counts = [node.lateness for node in nodes if isinstance(node, AnnouncingNode)]
     late = sum(one.late for one in counts) / max(sum(one.arrived for one in counts), 1)
     if late > 0.1:

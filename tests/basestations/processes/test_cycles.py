@@ -83,7 +83,7 @@ FIXED = """index rules heeds_messages _timer _turn _goes_first _copies _name _ne
     _quiet_waves notes_times peers _own _heartbeat topology _seed _rng _bad receivers"""
 WIRING = "_clock clock _network _air _notify _deliver _bell _now _next_hops _process _start_over"
 RECORDS = """messages bytes lost has_delivered last_loss_ns trace longest_queue dropped knew
-    age_ns is_update news_ns overspends given_up transit unfit_values users copies size"""
+    age_ns is_update news_ns overspends _given_up transit unfit_values users copies size"""
 ONLY_IF_TRACKING = "lead_ns foreseen announcement start_ns _told"
 # Counters that only grow. What they decide is held relative to each other: which peers a station
 # waits for, and which packets are early. The rest decides only the end, which a change puts off.
@@ -147,8 +147,10 @@ def test_no_state_escapes_the_fingerprint():
             if one.clock.peek() == np.inf:
                 break
             one.clock.step()
-            before, hosts = list(one.monitor.state()), one.events and one.events.hosts
-            for owner, name in list(attributes([one.crew.nodes, one.network, hosts], set())):
+            before, detectors = list(one.monitor.state()), one.nodes.detectors
+            for owner, name in list(
+                attributes([one.nodes.processes, one.network, detectors], set())
+            ):
                 value = getattr(owner, name)
                 met.add(name)
                 other = altered(value)

@@ -271,7 +271,7 @@ def test_any_events_faults_and_graph_end_at_a_fixed_point_of_the_problem_as_it_s
     assert outcome.end_ns >= outcome.setup.event_times_ns[-1]
     result, final = simulate(scenario), as_it_stands(scenario)
     if scheme in ("average", "peak"):
-        up = [station.index for station in outcome.stations_up]
+        up = [station.index for station in outcome.nodes.stations_up]
         graph = [[other for other in row if other in up] for row in result.neighbours]
         assert_equilibrium(final, result, graph)
     else:
@@ -294,7 +294,7 @@ def test_a_tracking_run_is_as_good_as_ever_after_its_events(scheme, schedule):
     one = Run(Parts(load({}, keys | listed)).setup).advance(700_000_000)
     rounds = one.monitor.rounds
     assert one.advance().monitor.rounds - rounds >= 10
-    assert one.events.are_known or not one.setup.scheme.controlled
+    assert one.nodes.agree or not one.setup.scheme.controlled
     assert one.user_rates.sum() > 0.8 * run(keys, preset={}).sum_rate
 
 

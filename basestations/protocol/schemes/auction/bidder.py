@@ -6,8 +6,8 @@ import numpy as np
 
 from basestations.allocation.local import water_fill
 from basestations.arrays import Floats, Ints
-from basestations.protocol.air_interface import Allocation
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation
 from basestations.protocol.schemes.auction.bidding import (
     MINE,
     SHARED,

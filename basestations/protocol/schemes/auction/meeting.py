@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.protocol.schemes.auction.bidder import Bidder, as_report
 from basestations.protocol.schemes.auction.bidding import Bids
 from basestations.protocol.settings import Site

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.protocol.schemes.auction.meeting import Meeting, Standing
 from basestations.protocol.schemes.auction.two_cells import Auction
 from basestations.protocol.schemes.pricing import Pricing

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.air_interface import Allocation, Measurement
 from basestations.protocol.messages import NO_REPORT, Report
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes.auction.bidder import (
     PredictingBidder,
     TrackingBidder,
