@@ -53,7 +53,7 @@ def test_updating_by_chance_breaks_the_cycle(seed):
 def test_a_proven_cycle_under_periodic_really_goes_on(monkeypatch):
     periodic = {"protocol.schedule": "periodic"}
     cycle = run(periodic)
-    monkeypatch.setattr("basestations.processes.cycles.CycleFinder.after_round", lambda *_: None)
+    monkeypatch.setattr("basestations.processes.convergence.CycleFinder.after_round", lambda *_: None)
     long = run(periodic, {"protocol.horizon": "2 s"})
     assert (cycle.status, long.status) == ("oscillating", "timeout")
     assert cycle.sum_rate == pytest.approx(long.sum_rate, rel=2e-3)
