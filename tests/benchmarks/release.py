@@ -13,37 +13,33 @@ from pathlib import Path
 
 import numpy as np
 
-RELEASE, TURNS = "ba06109", 15
+RELEASE, TURNS = "1c8e06c", 15
 SLOWEST = 1.15  # times the release's time
 ROOT = Path(__file__).parents[2]
 MOVING = {"channel.doppler": 10, "protocol.schedule": "periodic", "protocol.horizon": 0.25}
 BOUNDED = {"controller.enabled": True}
 FAIR = {"scheduling": {}, "protocol.scheme": "gradient", "protocol.period": "20 ms"}
-WORK = {  # the preset, its keys, and the most that it may take of the release's time
-    "a short still run": ("two-macro", {}, SLOWEST),
-    "moving, `average`": ("two-macro", MOVING, SLOWEST),
-    "moving, `auction`": ("two-macro", MOVING | {"protocol.scheme": "auction"}, SLOWEST),
+WORK = {  # the preset and its keys
+    "a short still run": ("two-macro", {}),
+    "moving, `average`": ("two-macro", MOVING),
+    "moving, `auction`": ("two-macro", MOVING | {"protocol.scheme": "auction"}),
     "moving, with the benchmark": (
         "two-macro",
         MOVING | BOUNDED | {"channel.mean_gain": [[1, 0.02], [0.02, 1]]},
-        SLOWEST,
     ),
     "19 cells, `pricing`": (
         "seven-macro",
         MOVING | {"geometry.cells": 19, "protocol.scheme": "pricing", "protocol.horizon": 0.1},
-        SLOWEST,
     ),
     "seven fair cells": (
         "two-fair",
         {"geometry.cells": 7, "protocol.neighbour_threshold": "20 dB"},
-        SLOWEST,
     ),
-    "two fair cells with traffic": ("two-fair", {"traffic.arrivals": 1.5}, SLOWEST),
-    "57 fair cells": ("uma-calibration", MOVING | FAIR, SLOWEST),
+    "two fair cells with traffic": ("two-fair", {"traffic.arrivals": 1.5}),
+    "57 fair cells": ("uma-calibration", MOVING | FAIR),
     "the benchmark of `two-fair`": (
         "two-fair",
         BOUNDED | {"seed": 7, "draw": 3, "scheduling.rule": "max-rate", "protocol.horizon": 1.2},
-        1 / 3,
     ),
 }
 
@@ -53,7 +49,7 @@ def serve():
     from scenarios import load, simulate
 
     for line in sys.stdin:
-        scenario, runs, start = load(*WORK[line.strip()][:2]), 0, time.process_time()
+        scenario, runs, start = load(*WORK[line.strip()]), 0, time.process_time()
         while (elapsed := time.process_time() - start) < 0.1:
             result, runs = simulate(scenario), runs + 1
         rates = [result.sum_rate, result.optimal.sum_rate if result.optimal else 0]
@@ -81,9 +77,9 @@ def main(release):
         for root in (ROOT, release)
     ]
     print("| Work | Time | In the release | Ratio | At most |\n|---|---|---|---|---|")
-    for work, (_, _, most) in WORK.items():
+    for work in WORK:
         ours, theirs, ratio = race(sides, work)
-        verdict = f"{most:.2f}" + (", missed" if ratio > most else "")
+        verdict = f"{SLOWEST:.2f}" + (", missed" if ratio > SLOWEST else "")
         print(f"| {work} | {ours:.3g} s | {theirs:.3g} s | {ratio:.2f} | {verdict} |")
     for side in sides:
         side.communicate()

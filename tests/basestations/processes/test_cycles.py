@@ -84,7 +84,7 @@ FIXED = """index rules heeds_messages _timer _turn _goes_first _copies _name _ne
 WIRING = "_clock clock _network _air _notify _deliver _bell _now _next_hops _process _start_over"
 RECORDS = """messages bytes lost has_delivered last_loss_ns trace longest_queue dropped knew
     age_ns is_update news_ns overspends _given_up transit unfit_values users copies size"""
-ONLY_IF_TRACKING = "lead_ns foreseen announcement start_ns _told"
+ONLY_IF_TRACKING = "lead_ns foreseen announcement start_ns send_ns _told"
 # Counters that only grow. What they decide is held relative to each other: which peers a station
 # waits for, and which packets are early. The rest decides only the end, which a change puts off.
 COUNTERS = "wave last_change heard sequence _sent _delivered"
