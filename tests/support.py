@@ -23,7 +23,7 @@ from backhaul.ports import NewestPort, ReliablePort
 from basestations import register_scheme, solve_isp, solve_jsp
 from basestations.air.air import Air
 from basestations.air.stages.traffic import AT_ONCE
-from basestations.processes import events
+from basestations.processes import nodes
 from basestations.processes.failures import FailureDetector
 from basestations.processes.monitor import SettlingMonitor
 from basestations.processes.run import Run
@@ -373,12 +373,12 @@ def _resends_coarsely(port, packet, retries=0, transmit=ReliablePort._transmit):
 
 
 def _takes_any_epoch(host, packet, receive=FailureDetector._receive):
-    host.roster.merge(packet.epoch, host._clock.now_ns)
-    host._follow_roster()
+    host.membership.merge(packet.epoch, host._clock.now_ns)
+    host._follow_membership()
     receive(host, replace(packet, epoch=host.node.port.epoch))
 
 
-def _sleeps_on(host, follow=FailureDetector._follow_roster):
+def _sleeps_on(host, follow=FailureDetector._follow_membership):
     if not host.node.core.converged:
         follow(host)
 
@@ -400,10 +400,10 @@ BUGS = {
     "only neighbours are waited for": (Termination, "__init__", _looks_only_at_its_neighbours),
     "a fallback wakes nobody": (Termination, "is_quiet", False),
     "rates count twice": (Air, "cell_rates", _counts_twice),
-    "a restart enters no epoch": (Membership, "renew", lambda roster, now_ns: None),
+    "a restart enters no epoch": (Membership, "renew", lambda membership, now_ns: None),
     "an old message is taken for new": (FailureDetector, "_receive", _takes_any_epoch),
-    "a peer that stopped is not woken": (FailureDetector, "_follow_roster", _sleeps_on),
-    "the token is not replaced": (events, "successor", lambda setup, old, *_: old),
+    "a peer that stopped is not woken": (FailureDetector, "_follow_membership", _sleeps_on),
+    "the token is not replaced": (nodes, "successor", lambda setup, old, *_: old),
 }
 
 

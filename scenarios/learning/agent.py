@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from basestations.arrays import Floats
-from basestations.protocol.air_interface import Allocation, Measurement, with_best_users
 from basestations.protocol.messages import Report
+from basestations.protocol.scheme import Allocation, Measurement, with_best_users
 from basestations.protocol.settings import Site, node_name
 from scenarios.runs.lockstep import LockstepScheme
 from scenarios.schema.errors import InputError
