@@ -30,8 +30,8 @@ from basestations.processes.run import Run
 from basestations.processes.setup import TRAFFIC_STREAM
 from basestations.protocol.membership import Membership
 from basestations.protocol.schemes import SCHEMES
+from basestations.protocol.schemes.auction import SWEEPS
 from basestations.protocol.schemes.auction.meeting import MOST_LOTS_AMONG_OTHERS
-from basestations.protocol.schemes.auction.pairwise import SWEEPS
 from basestations.protocol.termination import Termination
 from scenarios import Comparison, load, simulate
 from scenarios.api.runs import result_of
@@ -49,8 +49,7 @@ from scenarios.studies.planning.expansion import plan_study
 from scenarios.studies.resuming import plan_again
 from scenarios.studies.storage.provenance import is_outdated
 from scenarios.studies.storage.study_folder import open_folder, outputs_of, read_plan
-from scenarios.studies.stress.stress_plan import store_stress
-from scenarios.studies.stress.trials import plan_stress
+from scenarios.studies.stress.trials import plan_stress, store_stress
 from scenarios.testing.checks import judged
 
 ROOT = Path(__file__).parents[1]
@@ -220,7 +219,7 @@ class Seam(StrEnum):
     COMMANDS_SYS = "scenarios.cli.sys"
     COMMANDS_RUN = "scenarios.cli.runs.result_of"
     COMMANDS_COMPARE = "scenarios.cli.runs.run_together"
-    COMMANDS_LOAD = "cli.inputs.load"
+    COMMANDS_LOAD = "scenarios.cli.inputs.load"
 
     @property
     def original(self):

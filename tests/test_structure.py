@@ -25,6 +25,7 @@ UNIT_TESTS = (
     "basestations/protocol/test_messages.py",
     "basestations/protocol/test_peers.py",
     "basestations/radio/*",
+    "basestations/test_compiled.py",
     "scenarios/reading/test_quantities.py",
     "scenarios/studies/test_budget.py",
     "scenarios/studies/test_fingerprints.py",
@@ -49,13 +50,10 @@ HANDED_ON = {
 RELATED = {
     "channel.py",  # its keys, what is built from them, and the model
     "events.py",  # likewise
-    "scenario.py",  # its keys, and their reading
     "runs.py",  # the calls, and their commands
     "studies.py",  # likewise
     "search.py",  # of the local and of the central solver
     "solve.py",  # likewise
-    "plan.py",  # of a study and of its stress test
-    "store.py",  # likewise
 }
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from backhaul.clock import Clock
 from basestations.air import slots
-from basestations.air.measurement import measure, outsiders_as_noise
 from basestations.air.signals import HOPS, NS, Totals, no_knowledge, received, silent_air
 from basestations.air.stages import Result, Stage
 from basestations.air.stages.announcements import Told, with_announced
+from basestations.air.stages.csi import measure, outsiders_as_noise
 from basestations.air.stages.leakage import Leak, worst_leak
 from basestations.arrays import Floats, Ints, read_only
 from basestations.protocol.messages import Announcement, Message

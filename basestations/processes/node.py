@@ -14,12 +14,11 @@ from backhaul.network import Network, Payload
 from backhaul.ports import NewestPort, ReliablePort
 from basestations.air.air import Air
 from basestations.arrays import Floats
-from basestations.protocol.core import Core, Step
 from basestations.protocol.membership import Epoch
 from basestations.protocol.messages import ANNOUNCEMENT, Announcement, Message
 from basestations.protocol.scheme import Measurement
 from basestations.protocol.settings import node_name
-from basestations.protocol.station import Station
+from basestations.protocol.station import Core, Station, Step
 
 
 class Node:

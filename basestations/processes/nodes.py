@@ -23,15 +23,13 @@ from basestations.protocol.controller import (
     SettlingController,
     SettlingFollower,
 )
-from basestations.protocol.core import Core, Step
 from basestations.protocol.membership import Epoch, Membership
 from basestations.protocol.neighbourhood import Neighbourhood, without
-from basestations.protocol.peer import Loner, Peer
+from basestations.protocol.peer import HoldingPeer, Loner, Peer, SettlingPeer
 from basestations.protocol.scheme import Allocation, Scheme, silence
 from basestations.protocol.schemes.water_filling import NoProtection
 from basestations.protocol.settings import CONTROLLER, Site, Situation, Stream, node_name
-from basestations.protocol.settling import HoldingPeer, SettlingPeer
-from basestations.protocol.station import Station
+from basestations.protocol.station import Core, Station, Step
 
 
 class Observer(Protocol):

@@ -10,10 +10,10 @@ from backhaul.link import Fault
 from backhaul.seeds import Seed
 from backhaul.topology import Topology
 from basestations.air.slots import StageSettings
-from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.settings import Rules, Site
+from basestations.protocol.station import Timer
 from basestations.radio.channel import Channel
 
 CHANNEL_STREAM, BACKHAUL_STREAM, STATION_STREAM, GEOMETRY_STREAM = range(4)

@@ -6,11 +6,10 @@ import numpy as np
 
 from basestations.allocation.central import CentralSolution
 from basestations.arrays import Floats, Ints
-from basestations.protocol.core import Core, Step, Timer
 from basestations.protocol.messages import NO_REPORT, Message, Report, message_size
 from basestations.protocol.scheme import Measurement, Scheme
 from basestations.protocol.settings import CONTROLLER, Rules
-from basestations.protocol.station import Station
+from basestations.protocol.station import Core, Station, Step, Timer
 
 CentralSolver = Callable[[Floats, Ints, float, Floats, Floats], CentralSolution]
 

@@ -65,6 +65,7 @@ class Report:
 
 
 NO_REPORT = Report()
+Reports = Mapping[int, Report]  # by their senders
 
 
 class Announcement(NamedTuple):

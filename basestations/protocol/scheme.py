@@ -1,6 +1,5 @@
 """What a scheme is: a station's rule, from a measurement to an allocation and to its reports."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, Reports, close
 from basestations.protocol.settings import Limit, Rules, Site
 from basestations.radio.rates import IDLE
 
@@ -94,9 +93,7 @@ class Scheme:
         """The scheme's `Options`, as the scenario sets them."""
         return self.Options(**self.site.options)
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         """The next allocation, given the newest report of each neighbour heard from so far."""
         raise NotImplementedError
 
@@ -119,3 +116,8 @@ class Scheme:
     def refusal(cls, rules: Rules, cells: int) -> str | None:
         """Why the scheme cannot run under these settings and what to change, if so."""
         return None
+
+
+def same_allocation(first: Allocation, second: Allocation, tolerance: float) -> bool:
+    same_users = first.user.tobytes() == second.user.tobytes()
+    return same_users and close(first.power, second.power, tolerance)

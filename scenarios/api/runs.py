@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from scenarios.api.notebook import axes_or_new, html_table
 from scenarios.reading.documents import read_document
 from scenarios.reports.run.comparison import comparison_footnotes, comparison_grid
 from scenarios.reports.run.summary import facts_of, heading, outcome_text, title
+from scenarios.reports.wording import html_table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.compare import run_together, runnable_schemes
 from scenarios.runs.measures import METRICS
@@ -21,7 +21,7 @@ from scenarios.runs.trace import save_trace
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.writing.outputs import (
+from scenarios.writing import (
     FIGURE_FILE,
     FIGURE_METADATA,
     REPLAY_FILE,
@@ -29,8 +29,9 @@ from scenarios.writing.outputs import (
     files_of_a_traced_run,
     prepare_folder,
     remove_traced_files,
+    replacing,
+    write_whole,
 )
-from scenarios.writing.replacing import replacing, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -199,3 +200,11 @@ def load_result(path: str | Path) -> Result:
     if document.get("format_version") != 1:
         raise InputError(f"{path}: not a result of format version 1; if it is newer, upgrade")
     return validated(Result, document)
+
+
+def axes_or_new(axes: "Axes | None") -> "Axes":
+    if axes is None:
+        from matplotlib import pyplot
+
+        _, axes = pyplot.subplots(layout="constrained")
+    return axes

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scenarios.api.notebook import axes_or_new, html_table
-from scenarios.reports.wording import counted
+from scenarios.api.runs import axes_or_new
+from scenarios.reports.wording import counted, html_table
 from scenarios.runs.loading import scenario_of
 from scenarios.schema.errors import InputError, warning
 from scenarios.schema.scenario import Origin, Scenario

@@ -33,9 +33,8 @@ from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.provenance import warnings_of
 from scenarios.studies.storage.study_folder import open_folder, outputs_of
 from scenarios.studies.stress.findings import Stressed, stress_findings, stress_rows
-from scenarios.studies.stress.stress_plan import store_stress, stored_stress
-from scenarios.studies.stress.trials import PlannedStress, plan_stress
-from scenarios.writing.outputs import (
+from scenarios.studies.stress.trials import PlannedStress, plan_stress, store_stress, stored_stress
+from scenarios.writing import (
     BUDGET_FILE,
     MAT_FILE,
     PAGE_FILE,

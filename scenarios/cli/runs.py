@@ -35,8 +35,7 @@ from scenarios.runs.simulate import OnProgress
 from scenarios.schema.errors import InputError, is_warning
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Scenario
-from scenarios.writing.outputs import files_of_a_traced_run, prepare_folder
-from scenarios.writing.replacing import failure_text
+from scenarios.writing import failure_text, files_of_a_traced_run, prepare_folder
 
 LINE_EVERY_S = 5  # where there is no terminal to redraw
 

@@ -4,8 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from basestations import register_scheme
-from scenarios.learning.agent import Policy, on_flattened, scheme_of
-from scenarios.learning.episodes import whole_number
+from scenarios.learning.agent import Policy, on_flattened, scheme_of, whole_number
 from scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:

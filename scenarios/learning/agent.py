@@ -1,16 +1,17 @@
 """A station as an agent, which observes and acts alike in the environment and as a scheme."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from basestations.arrays import Floats
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, with_best_users
 from basestations.protocol.settings import Site, node_name
-from scenarios.runs.lockstep import LockstepScheme
+from scenarios.runs.refusals import LockstepScheme
 from scenarios.schema.errors import InputError
 
 Observation = dict[str, NDArray[np.float32]]
@@ -26,14 +27,10 @@ class Agent(LockstepScheme):
         super().__init__(site)
         self._message = Report()
 
-    def action(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Floats:
+    def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
         raise NotImplementedError
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site, action = self.site, self.action(seen, reports, current)
         shares, message = action[: site.subcarriers], action[site.subcarriers :]
         self._message = _report_of(message, site.rules.report_bits)
@@ -50,9 +47,7 @@ def scheme_of(name: str, policy: Policy, size: int) -> type[Agent]:
     class Trained(Agent):
         cooperates = size > 0
 
-        def action(
-            self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-        ) -> Floats:
+        def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
             action = policy(observe(self.site, seen, reports, current, size))
             whose = f"{node_name(self.site.index)} under {name!r}"
             return checked_action(action, whose, self.site.subcarriers, size)
@@ -70,9 +65,7 @@ def steered_by(actions: Mapping[int, Floats], size: int) -> type[Agent]:
     class Steered(Agent):
         cooperates = size > 0
 
-        def action(
-            self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-        ) -> Floats:
+        def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
             return actions[self.site.index]
 
     return Steered
@@ -112,7 +105,7 @@ def layout(cells: int, subcarriers: int, size: int) -> dict[str, tuple[tuple[int
 
 
 def observe(
-    site: Site, seen: Measurement, reports: Mapping[int, Report], current: Allocation, size: int
+    site: Site, seen: Measurement, reports: Reports, current: Allocation, size: int
 ) -> Observation:
     """From what a scheme is handed, and nothing else."""
     cells, even = len(seen.gain_from), site.power / site.subcarriers
@@ -173,3 +166,9 @@ def _message_in(report: Report, size: int, bits: int | None) -> Floats:
         digits = np.unpackbits(report.exact["message"], count=size * bits).reshape(size, bits)
         message = digits @ 2 ** np.arange(bits) / (2**bits - 1)
     return message
+
+
+def whole_number(name: str, value: object) -> int:
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"{name} = {value!r}: give a whole number, 0 or more")
+    return int(value)

@@ -8,8 +8,7 @@ from basestations.protocol.schemes import ALIASES, SCHEMES
 from scenarios.reading.overrides import key_parts, merged, override, plain_copy
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.fields import as_spelled
-from scenarios.schema.options import KEY, declared_options
-from scenarios.schema.protocol import ProtocolKeys
+from scenarios.schema.protocol import KEY, ProtocolKeys, declared_options
 from scenarios.schema.scenario import Origin
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from html import escape
 
 from rich import box
 from rich.table import Table
@@ -9,6 +10,7 @@ from rich.text import Text
 
 Grid = tuple[list[str], list[list[str]]]  # headings and rows
 TimeWording = Callable[[float | None], str]
+ROWS_SHOWN = 60
 
 
 def duration(seconds: float | None) -> str:
@@ -67,3 +69,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1)
     for row in rows:
         grid.add_row(*map(Text, row))
     return grid
+
+
+def html_table(caption: str, grid: Grid, notes: Iterable[str] = ()) -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    headings, rows = grid
+    if len(rows) > ROWS_SHOWN:
+        notes = [f"The first {ROWS_SHOWN} of {len(rows):,} rows.", *notes]
+    body = "".join(line("td", row) for row in rows[:ROWS_SHOWN])
+    head = f"<thead>{line('th', headings)}</thead>" if headings else ""
+    return f"<p><b>{escape(caption)}</b></p><table>{head}<tbody>{body}</tbody></table>" + "".join(
+        f"<p>{escape(note)}</p>" for note in notes
+    )

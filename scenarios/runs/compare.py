@@ -14,7 +14,7 @@ from scenarios.runs.optima import SharedOptima
 from scenarios.runs.record import Record
 from scenarios.runs.simulate import OnProgress, record_of
 from scenarios.schema.errors import InputError
-from scenarios.schema.options import declared_options
+from scenarios.schema.protocol import declared_options
 from scenarios.schema.scenario import Scenario
 
 FOR_FAIR_CELLS = "soft-reuse", "rntp", "gradient"

@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from scenarios.runs.events import EventOutcome, broken_s, event_outcomes, last_event
 from scenarios.runs.record import Record
-from scenarios.runs.user_results import edge_rate
 
 MORE, LESS = 1, -1
+EDGE_PERCENTILE = 5
 
 
 class Metric(NamedTuple):
@@ -233,3 +235,9 @@ POOLED = {name: metric.pooled for name, metric in METRICS.items() if metric.pool
 def better_of(measure: str) -> int:
     """In a number from a scheme's `details()`, a rise counts as a gain."""
     return METRICS[measure].better if measure in METRICS else MORE
+
+
+def edge_rate(rates: list[float]) -> float:
+    """As `np.percentile` gives it, which takes ten times as long for a few users."""
+    place = EDGE_PERCENTILE / 100 * (len(rates) - 1)
+    return float(np.interp(place, np.arange(len(rates)), sorted(rates)))

@@ -1,16 +1,18 @@
 """The keys that do not fit the rest of a run. What a table can judge alone is in `schema`."""
 
+import json
 import re
 from functools import singledispatch
 from itertools import permutations
+from typing import Any
 
 from backhaul.clock import SECOND, nanoseconds
+from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import has_limits
 from basestations.radio.geometry import CLUSTERS
 from scenarios.runs.build.links import topology_of
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.build.stations import stage_settings_of
-from scenarios.runs.lockstep import LockstepScheme, lockstep_refusals
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import BackhaulKeys, FaultKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys, RadioKeys
@@ -18,11 +20,11 @@ from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.events import CONTROLLER, EventKeys
 from scenarios.schema.fields import Table
-from scenarios.schema.keys import WHOLE_TABLE, Findings, tables_of, within
 from scenarios.schema.protocol import ProtocolKeys
 from scenarios.schema.recording import Recording
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.stages import MeasurementKeys
+from scenarios.schema.validation import WHOLE_TABLE, Findings, tables_of, within
 
 _CHANGES = "a moving channel, [scheduling], [traffic], [measurement] or [link_adaptation]"
 
@@ -235,3 +237,36 @@ def _event(event: EventKeys, parts: Parts) -> Findings:
             yield "at", f"{clash}; join the two, or part them"
         if since_ns == 0 and (both := other.changes.keys() & event.changes.keys()):
             yield min(both), f"events.{number} sets it at the same time; remove one"
+
+
+class LockstepScheme(Scheme):
+    """It runs only so, since that is how it was trained."""
+
+
+def lockstep_overrides(parts: Parts) -> dict[str, Any]:
+    """Those that the scenario lacks."""
+    scenario = parts.scenario
+    keys: dict[str, Any] = {}
+    if scenario.protocol.schedule != "periodic":
+        keys["protocol.schedule"] = "periodic"
+    if any(cell.offset != 0 for cell in scenario.cells):
+        keys["cells.*.offset"] = 0
+    if not scenario.tracks:  # the least that keeps a run from ending once it has settled
+        keys["scheduling.rule"] = "max-rate"
+    return keys
+
+
+def lockstep_refusals(parts: Parts) -> Findings:
+    """Of keys in [protocol]."""
+    scenario, protocol = parts.scenario, parts.scenario.protocol
+    period_ns = nanoseconds(protocol.period)
+    if lacking := lockstep_overrides(parts):
+        keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in lacking.items())
+        yield "scheme", f"a policy runs only as in its environment; set {keys}"
+    if any(nanoseconds(cell.period or protocol.period) != period_ns for cell in scenario.cells):
+        yield "period", "agents act together, so it must serve for all; remove cells.*.period"
+    if parts.rules.compute_ns >= period_ns:
+        mend = f"keep it under protocol.period, {protocol.period:g} s"
+        yield "compute_time", f"agents act in every period; {mend}"
+    if protocol.fallback_after is not None:
+        yield "fallback_after", "an agent sees its messages' ages, and decides itself; remove it"

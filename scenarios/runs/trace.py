@@ -13,8 +13,7 @@ from basestations.processes.run import Run
 from basestations.protocol.messages import Message, Report
 from basestations.protocol.scheme import Allocation
 from basestations.protocol.settings import node_name
-from scenarios.writing.outputs import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE
-from scenarios.writing.replacing import replacing
+from scenarios.writing import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE, replacing
 
 FORMAT_VERSION = 1
 GIVEN_UP = "given up"

@@ -1,13 +1,14 @@
-"""Turns pydantic's findings into short errors that name the key and the mend."""
+"""Dotted keys and their tables, and pydantic's findings as errors that name key and mend."""
 
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from scenarios.schema.errors import InputError, suggestion
+from scenarios.schema.fields import Table
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -19,6 +20,9 @@ _SYNONYMS = (
     {"duration", "horizon", "down_for"},
     {"time", "at", "start"},
 )
+Findings = Iterable[tuple[str, str]]  # a key within a table, and what the user is told of it
+WHOLE_TABLE = ""
+Place = list[str]  # a dotted key's parts
 
 
 def validated(model: type[Model], data: Any, under: str = "") -> Model:
@@ -67,3 +71,24 @@ def _nearest_key(model: type[BaseModel], names: list[str]) -> str:
     if meant := alike + misplaced:
         return f"did you mean {meant[0]!r}?"
     return suggestion(names[-1], beside)
+
+
+def covers(pattern: Place, key: Place) -> bool:
+    """Whether `pattern`, in which * stands for any part, names `key` or a table that holds it."""
+    pairs = zip(pattern, key, strict=False)
+    return len(pattern) <= len(key) and all(ours in (theirs, "*") for ours, theirs in pairs)
+
+
+def tables_of(table: Table, place: Place) -> Iterator[tuple[Place, Table]]:
+    """The table, and then those in it, in the order of their declaration."""
+    yield place, table
+    for name, value in table:
+        if isinstance(value, Table):
+            yield from tables_of(value, [*place, name])
+        elif value and isinstance(value, list) and isinstance(value[0], Table):
+            for index, entry in enumerate(value):
+                yield from tables_of(entry, [*place, name, str(index)])
+
+
+def within(place: Place, key: str) -> Place:
+    return place if key == WHOLE_TABLE else place + key.split(".")

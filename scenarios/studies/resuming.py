@@ -15,7 +15,7 @@ from scenarios.studies.planning.plan import Plan, Point
 from scenarios.studies.planning.study_file import study_of
 from scenarios.studies.storage.study_folder import open_folder, read_plan, resuming
 from scenarios.studies.stress.changes import standard_changes
-from scenarios.studies.stress.stress_plan import StressPlan, stored_stress
+from scenarios.studies.stress.trials import StressPlan, stored_stress
 
 _PLAN_KEYS = "draws", "title", "baselines", "measure", "budget", "figures"
 

@@ -126,7 +126,7 @@ def test_a_studys_figure_has_one_unit_of_time(study):
 
 def test_a_runs_figure_has_one_unit_of_time(tmp_path):
     result = run(SMALL, {"backhaul.latency": "2 s"}, trace=True)
-    with mock.patch.object(Figure, "savefig", autospec=True) as save:
+    with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as save:
         result.save(tmp_path)
     words = " ".join(text.get_text() for text in save.call_args.args[0].findobj(Text))
     assert "latency 2,000 ms" in words

@@ -10,11 +10,7 @@ import pytest
 from basestations import Allocation, register_scheme
 from scenarios import InputError, load, simulate
 from scenarios.testing import check_scheme, explore
-from tests.support import (
-    SCHEMES,
-    SMALL,
-    plant,
-)
+from tests.support import SCHEMES, SMALL, plant
 
 THREE = {"cells": [{}] * 3, "channel.mean_gain": np.eye(3) * 0.9 + 0.1} | SMALL
 AUCTION = {"protocol.scheme": "auction", "channel.mean_gain": [[1, 0.02], [0.02, 1]]}

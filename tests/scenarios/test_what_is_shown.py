@@ -2,7 +2,6 @@
 
 import json
 import re
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -125,8 +124,7 @@ def test_with_traffic_a_run_leads_with_perceived_throughput_or_an_old_results_fi
         axes = one.plot(Figure().subplots(), "users")
         assert axes.get_xlabel() == f"{name} (Mbit/s)"
         assert set(axes.lines[0].get_xdata()) == set(rates)
-    with mock.patch.object(Figure, "savefig"):
-        result.save(tmp_path)
+    result.save(tmp_path)
     assert "Perceived throughput: mean" in (tmp_path / "replay.html").read_text("utf-8")
 
 

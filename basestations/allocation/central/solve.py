@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basestations.allocation.central.dual import optimise
+from basestations.allocation.central.dual import follow, optimise
 from basestations.allocation.central.problem import Problem, read_gain
 from basestations.allocation.central.search import Search
-from basestations.allocation.central.tracking import follow
 from basestations.arrays import Floats, Ints
 
 

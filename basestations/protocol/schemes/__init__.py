@@ -1,8 +1,7 @@
 """The schemes, and the table that finds them by name."""
 
 from basestations.protocol.scheme import Scheme
-from basestations.protocol.schemes.auction.pairwise import PairwiseAuction
-from basestations.protocol.schemes.auction.two_cells import Auction, TrackingAuction
+from basestations.protocol.schemes.auction import Auction, PairwiseAuction, TrackingAuction
 from basestations.protocol.schemes.gradient import Gradient
 from basestations.protocol.schemes.negotiated import NegotiatedAverage, NegotiatedPeak
 from basestations.protocol.schemes.optimal import Optimal

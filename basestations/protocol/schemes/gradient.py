@@ -8,13 +8,12 @@ Viswanathan's multi-sector gradient method also exchanges slow sensitivities, an
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.messages import Report, close
+from basestations.protocol.messages import Report, Reports, close
 from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes.pricing import add_prices
 from basestations.protocol.settings import Site
@@ -37,9 +36,7 @@ class Gradient(Scheme):
         self._prices = np.zeros((len(site.neighbours), site.subcarriers))
         self._kept = 0.0  # of the running means, at this update
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site = self.site
         # The opening is forgotten, since a fair scheduler's first weights are huge.
         remembers = site.rules.tracks and self._is_on

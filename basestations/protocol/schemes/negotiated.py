@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.messages import Report
-from basestations.protocol.scheme import Allocation, Measurement, silence
+from basestations.protocol.messages import Report, Reports
+from basestations.protocol.scheme import Allocation, Measurement, same_allocation, silence
 from basestations.protocol.schemes.protection import Protection
 from basestations.protocol.settings import Rules, Site
-from basestations.protocol.settling import same_allocation
 from basestations.radio.rates import cell_rate
 
 Levels = tuple[float, float]  # log10 of each limit over its cell's mean received power
@@ -52,9 +51,7 @@ class Negotiation(Protection):
         self._levels: Levels = (0.0, 0.0)  # its own, and the follower's
         self._trial_rounds = 0
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         if not self.site.neighbours:
             return super().decide(seen, reports, current)
         allocation = self._best
@@ -96,9 +93,7 @@ class Negotiation(Protection):
                 return f'can negotiate limits only {need}, or set protocol.limits = "fixed"'
         return None
 
-    def _lead(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def _lead(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         if not self._trials:
             return self._next_trial(seen)
         (report,) = reports.values()
@@ -127,9 +122,7 @@ class Negotiation(Protection):
         quiet = seen._replace(interference=np.full_like(seen.interference, self.site.noise))
         return super().decide(quiet, {}, self._best)
 
-    def _follow(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def _follow(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         (report,) = reports.values()
         order, self._trials, best_trial = report.exact["state"].tolist()
         self._order = Order(order)

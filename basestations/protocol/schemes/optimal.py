@@ -1,10 +1,8 @@
 """A station under the controller: it reports all its users' gains and does as it is told."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme, with_best_users
 from basestations.protocol.schemes.water_filling import fill_whole_band
 from basestations.protocol.settings import CONTROLLER, Rules
@@ -13,9 +11,7 @@ from basestations.protocol.settings import CONTROLLER, Rules
 class Optimal(Scheme):
     controlled = takes_outsiders_for_noise = True
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site, orders = self.site, reports.get(CONTROLLER)
         has_own_timer = site.rules.tracks and site.rules.schedule == "periodic"
         if orders is None and not has_own_timer:

@@ -11,14 +11,13 @@ step are ours, and change only which fixed point is reached, and how soon.
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from basestations.allocation.local.solve import EMPTY, NO_NEIGHBOURS, solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.messages import NO_REPORT, Report, close
+from basestations.protocol.messages import NO_REPORT, Report, Reports, close
 from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.schemes.water_filling import fill_own_band, fill_whole_band
 from basestations.protocol.settings import Site
@@ -42,9 +41,7 @@ class Pricing(Scheme):
         self._hastened_moves = 0
         self._earlier: tuple[Floats, Floats] | None = None  # the power, and the move it wanted
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site = self.site
         # Where all move at once, a price is measured before the neighbour's move and is stale on
         # arrival. So every second round only renews the prices.

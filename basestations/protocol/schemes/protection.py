@@ -1,7 +1,6 @@
 """The paper's schemes: each station keeps what it leaks into a neighbour under that one's limit."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ from basestations.allocation.local import solve_isp
 from basestations.allocation.local.solve import EMPTY, solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.settings import Site
 
@@ -34,9 +33,7 @@ class Protection(Scheme):
         self._margin = FIRST_MARGIN
         self._heard_for_ns = 0  # since the first report came
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site = self.site
         if self._steers and reports:
             self._heard_for_ns += site.now.interval_ns

@@ -1,12 +1,11 @@
 """Soft frequency reuse: strong on the station's share of the band, and weak on the rest."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from basestations.arrays import Flags
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme, with_best_users
 from basestations.protocol.settings import Site
 
@@ -25,9 +24,7 @@ class SoftReuse(Scheme):
             if not 0 <= self.power_ratio <= 1:
                 raise ValueError("power_ratio must lie between 0 and 1")
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         return self._spread(seen, self._flags_of_band())
 
     def _flags_of_band(self) -> Flags:
@@ -55,9 +52,7 @@ class Rntp(SoftReuse):
         super().__init__(site)
         self._share = self._strong = self._flags_of_band()
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         if len(reports) == len(self.site.neighbours):
             wideband = seen.gain_from.mean(axis=2)
             part = wideband / np.maximum(wideband + wideband[self.site.index], 1e-300)

@@ -1,11 +1,9 @@
 """The paper's baselines, which send no messages, and whose water-filling others fall back on."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from basestations.allocation.local import water_fill
-from basestations.protocol.messages import Report
+from basestations.protocol.messages import Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme
 from basestations.protocol.settings import Site
 
@@ -20,9 +18,7 @@ class NoProtection(Scheme):
 
     cooperates = False
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         return fill_whole_band(self.site, seen)
 
 
@@ -37,7 +33,5 @@ class Half(Scheme):
 
     cooperates = False
 
-    def decide(
-        self, seen: Measurement, reports: Mapping[int, Report], current: Allocation
-    ) -> Allocation:
+    def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         return fill_own_band(self.site, seen)

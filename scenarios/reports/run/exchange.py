@@ -10,7 +10,6 @@ from backhaul.network import NODE_DOWN
 from basestations.processes.failures import ALIVE
 from basestations.protocol.messages import ANNOUNCEMENT, UNCHANGED
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.run.sharing import BESIDE
 from scenarios.runs.record import Record
 from scenarios.runs.trace import GIVEN_UP, Trace, TracedMessage, outages_in
 
@@ -24,6 +23,7 @@ LOOKS: dict[str, dict[str, Any]] = {
     UNCHANGED: {"colors": "0.4", "linewidths": 1, "linestyles": "--"},
     ANNOUNCEMENT: {"colors": "tab:green", "linewidths": 1},
 }
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
 
 
 def draw_messages(axes: Axes, result: Record, trace: Trace) -> None:

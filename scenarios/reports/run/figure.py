@@ -2,13 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import count
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -16,8 +19,7 @@ from matplotlib.ticker import MaxNLocator
 from basestations.protocol.settings import node_name
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
-from scenarios.reports.run.exchange import draw_messages
-from scenarios.reports.run.sharing import BESIDE, free_colours, name_in_legend, set_quantity
+from scenarios.reports.run.exchange import BESIDE, draw_messages
 from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
 from scenarios.reports.wording import milliseconds
 from scenarios.runs.objective import file_throughputs, headline, objective_of
@@ -27,6 +29,10 @@ from scenarios.runs.trace import GIVEN_UP, Trace, outages_in
 MILLISECOND = 1e6
 STATION_MARKERS = {"macro": "^", "femto": "s"}
 UNSETTLED = {"timeout": "///", "oscillating": "xxx"}  # and their hatching
+GOLDEN_TURN = 0.381966  # hues this far apart never repeat
+
+#: What the last result on each axes has along the bottom. The user may have changed its label.
+_quantities: WeakKeyDictionary[Axes, str] = WeakKeyDictionary()
 
 
 def draw_run(result: Record, trace: Trace) -> Figure:
@@ -194,3 +200,41 @@ def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
     if all(map(math.isnan, rates)):
         axes.text(0.5, 0.5, "No user had a file", ha="center", transform=axes.transAxes)
     axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+
+
+def set_quantity(axes: Axes, quantity: str) -> None:
+    earlier = _quantities.get(axes, quantity) if axes.has_data() else quantity
+    if earlier.partition(" (")[0] != quantity.partition(" (")[0]:
+        warnings.warn(
+            f"these axes show {earlier!r}, and this result has {quantity!r}; give it its own "
+            "axes, or simulate both alike: with or without trace=True, and with or without traffic",
+            stacklevel=4,
+        )
+    _quantities[axes] = quantity
+    axes.set_xlabel(quantity)
+
+
+def name_in_legend(axes: Axes, result: Record, label: str | None) -> str | None:
+    """None for a result that is alone and has no label, and so needs no name."""
+    if label is not None:
+        return as_mathtext(str(label))
+    has_curves = bool(axes.get_legend_handles_labels()[1])
+    return as_mathtext(result.scenario["protocol"]["scheme"]) if has_curves else None
+
+
+def free_colours(axes: Axes, black: bool = True) -> Iterator[str]:
+    """Those that nothing on the axes has yet."""
+    taken = {to_hex(line.get_color()) for line in axes.lines}
+    taken |= {to_hex(patch.get_edgecolor()) for patch in axes.patches if not patch.get_fill()}
+    if not black:
+        taken.add(to_hex("black"))
+    return (colour for colour in _colours() if colour not in taken)
+
+
+def _colours() -> Iterator[str]:
+    yield to_hex("black")
+    for number in range(10):
+        yield to_hex(colormaps["tab10"](number))
+    for number in count():
+        red, green, blue = hsv_to_rgb((number * GOLDEN_TURN % 1, 0.8, 0.6))
+        yield to_hex((red, green, blue))

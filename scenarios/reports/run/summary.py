@@ -20,6 +20,7 @@ from scenarios.reports.wording import (
     table,
 )
 from scenarios.runs.events import EventOutcome, broken_s, event_outcomes
+from scenarios.runs.measures import edge_rate
 from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,
@@ -31,7 +32,6 @@ from scenarios.runs.objective import (
     objective_of,
 )
 from scenarios.runs.record import Record
-from scenarios.runs.user_results import edge_rate
 from scenarios.schema.events import EventKeys
 
 ROUNDS_SHOWN = 12

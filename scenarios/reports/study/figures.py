@@ -28,8 +28,7 @@ from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.name_checks import panel_axes
 from scenarios.studies.planning.study_file import FigureKeys
-from scenarios.writing.outputs import FIGURE_METADATA, FIGURES_FOLDER, figure_outputs
-from scenarios.writing.replacing import replacing
+from scenarios.writing import FIGURE_METADATA, FIGURES_FOLDER, figure_outputs, replacing
 
 # Lengths are in inches.
 LETTERS_AN_INCH = 16  # at 8 points

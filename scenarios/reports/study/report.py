@@ -30,8 +30,7 @@ from scenarios.studies.planning.columns import OUTCOMES, label_of
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.stress.assessment import HOLDS
 from scenarios.studies.stress.findings import Stressed
-from scenarios.writing.outputs import PAGE_FILE, STRESS_FILE, STRESS_PNG
-from scenarios.writing.replacing import write_whole
+from scenarios.writing import PAGE_FILE, STRESS_FILE, STRESS_PNG, write_whole
 
 POINTS_SHOWN = 30
 VERDICTS_SHOWN = 10

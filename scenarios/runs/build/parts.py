@@ -11,12 +11,12 @@ from backhaul.ports import LEAST_TIMEOUT_NS
 from backhaul.topology import Topology
 from basestations.arrays import Floats
 from basestations.processes.setup import Event, Setup
-from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.schemes import is_built_in, scheme_for
 from basestations.protocol.settings import Site, node_name
+from basestations.protocol.station import Timer
 from basestations.radio.channel import Channel
-from scenarios.runs.build.channel import channel_of, mean_gain_of
+from scenarios.runs.build.channel import Users, channel_of, mean_gain_of, users_of
 from scenarios.runs.build.layout import Layout, layout_of
 from scenarios.runs.build.links import controller_pairs, faults_of, topology_of
 from scenarios.runs.build.stations import (
@@ -29,7 +29,6 @@ from scenarios.runs.build.stations import (
     stage_settings_of,
     timers_of,
 )
-from scenarios.runs.build.users import Users, users_of
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
 

@@ -19,10 +19,10 @@ from basestations.processes.setup import (
     Event,
     Heartbeat,
 )
-from basestations.protocol.core import Timer
 from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
 from basestations.protocol.settings import Limit, Rules, Site, node_index
-from scenarios.runs.build.users import Users
+from basestations.protocol.station import Timer
+from scenarios.runs.build.channel import Users
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.fields import limit_watts
 from scenarios.schema.scenario import Scenario

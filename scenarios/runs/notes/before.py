@@ -18,7 +18,7 @@ from scenarios.runs.build.parts import Parts
 from scenarios.runs.notes.idle import idle_keys
 from scenarios.schema.cells import GeometryKeys, RadioKeys
 from scenarios.schema.errors import first_few, warning
-from scenarios.schema.options import unit_fault
+from scenarios.schema.protocol import unit_fault
 from scenarios.schema.quantities import is_bare, to_si
 from scenarios.schema.scenario import Origin
 

@@ -20,11 +20,10 @@ from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import PICKED_BY, ChannelKeys
 from scenarios.schema.events import EventKeys
 from scenarios.schema.fields import Table
-from scenarios.schema.keys import WHOLE_TABLE, Findings, Place, covers, tables_of, within
-from scenarios.schema.options import declared_options
-from scenarios.schema.protocol import SPELLINGS, ControllerKeys, ProtocolKeys
+from scenarios.schema.protocol import SPELLINGS, ControllerKeys, ProtocolKeys, declared_options
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.stages import MeasurementKeys, SchedulingKeys, TrafficKeys
+from scenarios.schema.validation import WHOLE_TABLE, Findings, Place, covers, tables_of, within
 
 _CONTROLLED = "the controller decides, and its benchmark is always computed"
 _STILL = "the channel is still; set channel.doppler to make it move"

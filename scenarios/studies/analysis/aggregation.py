@@ -9,8 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.runs.measures import LISTS, METRICS, POOLED, better_of
-from scenarios.runs.user_results import EDGE_PERCENTILE
+from scenarios.runs.measures import EDGE_PERCENTILE, LISTS, METRICS, POOLED, better_of
 from scenarios.studies.analysis.intervals import (
     LEAST_DRAWS,
     Estimate,

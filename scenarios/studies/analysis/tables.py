@@ -17,7 +17,7 @@ from scenarios.studies.analysis.budget import Budget, Crossing
 from scenarios.studies.planning.columns import ENDS, Row, heading
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal
-from scenarios.writing.replacing import replacing
+from scenarios.writing import replacing
 
 FORMAT_VERSION = 1
 ROWS_A_GROUP = 2_000

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from basestations.protocol.schemes import SCHEMES, is_built_in
+from scenarios.runs.build.channel import members_in
 from scenarios.runs.build.parts import Parts
-from scenarios.runs.build.users import members_in
 from scenarios.runs.notes.before import notes_on_inputs
 from scenarios.runs.optima import SharedOptima
 from scenarios.runs.own_code import fault_text, scheme_fault_text

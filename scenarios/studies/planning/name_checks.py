@@ -11,11 +11,7 @@ from scenarios.runs.build.parts import Parts
 from scenarios.runs.measures import LISTS, METRICS, POOLED
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.planning.columns import (
-    LABELS,
-    detail_columns,
-    numbers_in,
-)
+from scenarios.studies.planning.columns import LABELS, detail_columns, numbers_in
 from scenarios.studies.planning.plan import Plan, Sweep, Value
 from scenarios.studies.planning.study_file import AxisKeys, FigureKeys, Study
 

@@ -15,9 +15,8 @@ from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.fields import Count, Number, Table
-from scenarios.schema.keys import covers
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.validation import validated
+from scenarios.schema.validation import covers, validated
 from scenarios.studies.planning.columns import LABELS, RESERVED
 
 Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]

@@ -22,17 +22,20 @@ from scenarios.schema.validation import validated
 from scenarios.studies.planning.columns import Row
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal, RunKey
-from scenarios.writing.outputs import (
+from scenarios.writing import (
     BUDGET_FILE,
+    CLOSE_OR_ALLOW,
+    FREE_SPACE,
     MAT_FILE,
     Output,
+    failure_text,
     figure_outputs,
     guard,
     in_the_way,
     outputs_in,
     remove_ours,
+    write_whole,
 )
-from scenarios.writing.replacing import CLOSE_OR_ALLOW, FREE_SPACE, failure_text, write_whole
 
 PLAN_FILE, JOURNAL_FILE = "study.json", "journal.sqlite"
 

@@ -26,7 +26,7 @@ from scenarios.studies.stress.assessment import (
     of_percentiles,
     replicates,
 )
-from scenarios.studies.stress.stress_plan import StressPlan, StressTrial, stored_stress
+from scenarios.studies.stress.trials import StressPlan, StressTrial, stored_stress
 
 Runs = int | str  # a point of the study, or the digest of a changed scenario
 AGAIN = "give the study again with --stress (in Python, stress=True)"

@@ -8,14 +8,7 @@ import pytest
 from basestations import register_scheme
 from scenarios import InputError, load, simulate
 from tests.basestations.air.gaussian_fading import gaussian_fading
-from tests.support import (
-    SCHEMES,
-    SMALL,
-    Seam,
-    channel_of,
-    cross_gain,
-    run,
-)
+from tests.support import SCHEMES, SMALL, Seam, channel_of, cross_gain, run
 
 MOVING = {"channel.doppler": 10, "protocol.schedule": "periodic", "protocol.horizon": 0.1}
 ROUGH = {"measurement.error": "-20 dB"}

@@ -6,14 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from scenarios import load, simulate
-from tests.support import (
-    SMALL,
-    assert_equilibrium,
-    cross_gain,
-    plant,
-    run,
-    watching,
-)
+from tests.support import SMALL, assert_equilibrium, cross_gain, plant, run, watching
 
 MS = 1e-3
 

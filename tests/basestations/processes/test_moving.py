@@ -10,14 +10,7 @@ from scipy import special
 
 from basestations import solve_central
 from scenarios import load, simulate
-from tests.support import (
-    SMALL,
-    channel_of,
-    cross_gain,
-    run,
-    simulate_with_progress,
-    true_rates,
-)
+from tests.support import SMALL, channel_of, cross_gain, run, simulate_with_progress, true_rates
 
 MOVING = SMALL | {
     "channel.doppler": "20 Hz",

@@ -5,14 +5,7 @@ import pytest
 
 from basestations import register_scheme
 from scenarios import load, simulate
-from tests.support import (
-    SCHEMES,
-    SMALL,
-    run,
-    simulate_with_progress,
-    started,
-    true_rates,
-)
+from tests.support import SCHEMES, SMALL, run, simulate_with_progress, started, true_rates
 
 SHORT = {"protocol.warmup": 0.0105, "protocol.horizon": 0.15, "protocol.period": "4.5 ms"}
 ROUGH = {"measurement": {"delay": "2 ms", "error": "-20 dB", "predict": True}}

@@ -9,14 +9,7 @@ from hypothesis import strategies as st
 from scenarios import InputError, simulate
 from tests.basestations.processes.test_faults import faults, watching
 from tests.basestations.processes.test_networks import graphs, network
-from tests.support import (
-    MOST_LOTS_AMONG_OTHERS,
-    SWEEPS,
-    Seam,
-    assert_budgets_kept,
-    run,
-    true_rates,
-)
+from tests.support import MOST_LOTS_AMONG_OTHERS, SWEEPS, Seam, assert_budgets_kept, run, true_rates
 
 AUCTION = {"protocol.scheme": "auction", "protocol.max_rounds": 400}
 

@@ -4,14 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import load, simulate
-from tests.support import (
-    SCHEMES,
-    assert_budgets_kept,
-    channel_of,
-    cross_gain,
-    run,
-    true_rates,
-)
+from tests.support import SCHEMES, assert_budgets_kept, channel_of, cross_gain, run, true_rates
 
 EVERY_SCHEME = [{"protocol.scheme": name} for name in SCHEMES] + [
     {"protocol.scheme": name, "protocol.limits": "negotiated"} for name in ("average", "peak")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from basestations import Measurement, Report
-from basestations.protocol.core import Timer
+from basestations.protocol.peer import SettlingPeer
 from basestations.protocol.schemes.protection import Average
 from basestations.protocol.settings import Site
-from basestations.protocol.settling import SettlingPeer
+from basestations.protocol.station import Timer
 
 GAIN = np.array([[[1.0, 1.0]], [[2.0, 0.5]]])  # [own or other station, user, subcarrier]
 

@@ -3,15 +3,7 @@ import pytest
 
 from basestations import Allocation, Measurement, Report
 from scenarios import load, simulate
-from tests.support import (
-    SCHEMES,
-    SMALL,
-    cross_gain,
-    gains_by_cell,
-    run,
-    sites_of,
-    true_rates,
-)
+from tests.support import SCHEMES, SMALL, cross_gain, gains_by_cell, run, sites_of, true_rates
 
 PRICING = {"protocol.scheme": "pricing"}
 NOISY = {"radio.noise_density": "-70 dBm/Hz"}

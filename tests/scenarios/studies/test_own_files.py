@@ -134,7 +134,8 @@ def test_an_axis_named_like_any_column_of_the_budget_keeps_its_values(finished, 
         return next(csv.DictReader((folder / "budget.csv").read_text().splitlines()))
 
     plain = budget(finished)
-    names = [name for name in plain if name not in ("format_version", "variant")]
+    refused = "format_version", "variant", "gain"  # as names of axes
+    names = [name for name in plain if name not in refused]
     keys = [
         *("seed", "protocol.max_rounds", "radio.subcarriers", "cells.0.users", "cells.1.users"),
         *("cells.0.power", "cells.1.power", "protocol.horizon", "radio.bandwidth"),

@@ -117,8 +117,9 @@ def test_figures_are_redrawn_without_simulating(study):
 
 
 def test_each_channels_optimum_is_found_once(tmp_path):
+    swept = {"variants.none.ignores": [], "variants.half.ignores": []}  # so none is probed
     with in_this_process(), without_figures(), Seam.OPTIMUM.watched() as solve:
-        run_study(STUDY, tmp_path, SMALL)
+        run_study(STUDY, tmp_path, SMALL | swept)
     assert solve.call_count == 6 * 2
 
 

@@ -4,14 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios import InputError, run_study
-from tests.support import (
-    cellcoop,
-    journal_of,
-    plan_again,
-    plan_stress,
-    plan_study,
-    store_stress,
-)
+from tests.support import cellcoop, journal_of, plan_again, plan_stress, plan_study, store_stress
 
 STUDY = {
     "draws": 1,

@@ -26,7 +26,7 @@ from scenarios.reading.channel_files.formats.csv_numbers import (
 )
 from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
 from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, check_text_size
-from scenarios.reading.decoding import read_text
+from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.quantities import AS_TYPED

@@ -24,7 +24,7 @@ from scenarios.reading.channel_files.formats.csv_numbers import (
 )
 from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
 from scenarios.reading.channel_files.stored import Array, Log, Refusal, check_lengths
-from scenarios.reading.decoding import read_text
+from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import AXES, BY_STRENGTH, ChannelKeys, Unit
 

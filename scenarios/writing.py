@@ -1,14 +1,17 @@
-"""The files that a run or a study writes, each known from a user's own by its content."""
+"""The files of a run or a study: written whole or not at all, and never over a user's own."""
 
 import base64
+import errno
+import os
 import re
-from collections.abc import Callable, Container, Iterable
+import tempfile
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.schema.errors import InputError
-from scenarios.writing.replacing import check_writable
 
 RESULT_FILE, FIGURE_FILE, REPLAY_FILE = "result.json", "run.png", "run.html"
 MESSAGES_FILE, UPDATES_FILE, EVENTS_FILE = "trace.jsonl", "updates.jsonl", "events.jsonl"
@@ -24,6 +27,17 @@ FIGURE_METADATA = {"Creator": _MARK}
 _START_BYTES = 2**16
 # In a PNG's header: 1350 or 2100 by 1275 pixels, as version 0.1.0 drew a run.
 _SIZES_OF_UNMARKED_FIGURES = rb".{16}\0\0(\x05\x46|\x08\x34)\0\0\x04\xfb"
+FREE_SPACE = "free some space"
+CLOSE_OR_ALLOW = "close it if another program has it open, or get permission to write there"
+_MENDS = {
+    errno.ENOSPC: FREE_SPACE,
+    errno.EDQUOT: FREE_SPACE,
+    errno.EACCES: CLOSE_OR_ALLOW,  # Windows says this of a file that is open, too
+    errno.EPERM: CLOSE_OR_ALLOW,
+    errno.EBUSY: CLOSE_OR_ALLOW,
+    errno.EROFS: "use a folder that can be written",
+    errno.EFBIG: "raise the limit on a file's size",
+}
 
 
 def _starts_like(path: Path, pattern: bytes) -> bool:
@@ -212,3 +226,44 @@ def remove_traced_files(folder: Path) -> None:
 def _is_empty(path: Path) -> bool:
     """Such a file has nothing to lose, and is the trace of a run without messages."""
     return path.is_file() and not path.stat().st_size
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once it is whole, and never before."""
+    scratch = path.with_name(f".part-{path.name}")
+    try:
+        yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        if error.filename in (None, scratch, str(scratch)):  # the user knows only `path`
+            error.filename = str(path)
+        raise
+    finally:
+        with suppress(OSError):  # it would hide the error that matters
+            scratch.unlink()
+
+
+def write_whole(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def check_writable(path: Path) -> None:
+    """Only trying tells: permission bits know nothing of mounts or open files."""
+    try:
+        if path.exists():
+            path.open("r+b").close()
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        error.filename = str(path)
+        raise
+
+
+def failure_text(error: OSError, folder: Path, otherwise: str) -> str:
+    """The file, the cause and the mend, which is `otherwise` for an unusual cause."""
+    cause = os.strerror(error.errno) if error.errno else " ".join(map(str, error.args))
+    mend = _MENDS.get(error.errno or 0, otherwise)
+    return f"{error.filename or folder}: {cause}; {mend}"
