@@ -7,9 +7,8 @@ from typing import Any, Protocol
 import simpy
 
 from backhaul.clock import Clock, Phase
-from backhaul.link import Fault, Link, Script
+from backhaul.link import Fault, Link, Script, Topology
 from backhaul.seeds import Seed
-from backhaul.topology import Topology
 
 HEADER_BYTES = 8  # source and target 2, kind 1, attempt 1, sequence number 4
 NODE_DOWN = "node down"

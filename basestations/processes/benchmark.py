@@ -8,8 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from backhaul.link import LinkSpec
-from backhaul.topology import Topology
+from backhaul.link import LinkSpec, Topology
 from basestations.air.slots import StageSettings
 from basestations.allocation.central import CentralTracker
 from basestations.allocation.central.fairness import Moment, geometric_mean_bound

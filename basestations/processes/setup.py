@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from backhaul.link import Fault
+from backhaul.link import Fault, Topology
 from backhaul.seeds import Seed
-from backhaul.topology import Topology
 from basestations.air.slots import StageSettings
 from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.scheme import Scheme

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from scenarios import writing
 from scenarios.reading.documents import read_document
 from scenarios.reports.run.comparison import comparison_footnotes, comparison_grid
 from scenarios.reports.run.summary import facts_of, heading, outcome_text, title
@@ -21,17 +22,6 @@ from scenarios.runs.trace import save_trace
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
-from scenarios.writing import (
-    FIGURE_FILE,
-    FIGURE_METADATA,
-    REPLAY_FILE,
-    RESULT_FILE,
-    files_of_a_traced_run,
-    prepare_folder,
-    remove_traced_files,
-    replacing,
-    write_whole,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,21 +88,25 @@ class Result(Record):
         Those of another run are removed from the folder.
         """
         folder, has_events = Path(folder), bool(self.recoveries)
-        names = [RESULT_FILE] if self._trace is None else files_of_a_traced_run(has_events)
+        names = (
+            [writing.RESULT_FILE]
+            if self._trace is None
+            else writing.files_of_a_traced_run(has_events)
+        )
         text = json.dumps(self.to_dict())
-        prepare_folder(folder, names)
+        writing.prepare_folder(folder, names)
         if self._trace is not None or text != _saved_text(folder):
-            remove_traced_files(folder)
-        write_whole(folder / RESULT_FILE, text + "\n")
+            writing.remove_traced_files(folder)
+        writing.write_whole(folder / writing.RESULT_FILE, text + "\n")
         if self._trace is not None:
             from scenarios.reports.run.figure import draw_run  # Matplotlib is slow to load
             from scenarios.reports.run.replay import replay_page
 
             save_trace(self._trace, folder, has_events)
             figure = draw_run(self, self._trace)
-            with replacing(folder / FIGURE_FILE) as scratch:
-                figure.savefig(scratch, dpi=150, metadata=FIGURE_METADATA)
-            write_whole(folder / REPLAY_FILE, replay_page(self, self._trace))
+            with writing.replacing(folder / writing.FIGURE_FILE) as scratch:
+                figure.savefig(scratch, dpi=150, metadata=writing.FIGURE_METADATA)
+            writing.write_whole(folder / writing.REPLAY_FILE, replay_page(self, self._trace))
 
 
 def _saved_text(folder: Path) -> str | None:
@@ -195,7 +189,7 @@ def compare(scenario: Scenario) -> Comparison:
 
 def load_result(path: str | Path) -> Result:
     """Open a saved result, given its folder or its file."""
-    path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    path = Path(path) / writing.RESULT_FILE if Path(path).is_dir() else Path(path)
     document = read_document(path)
     if document.get("format_version") != 1:
         raise InputError(f"{path}: not a result of format version 1; if it is newer, upgrade")

@@ -7,20 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scenarios import writing
 from scenarios.reading.documents import locate
 from scenarios.reports.study.figures import save_figures
 from scenarios.reports.study.report import write_page
 from scenarios.reports.study.stress import save_stress_figure
 from scenarios.schema.errors import InputError
+from scenarios.studies.analysis import tables
 from scenarios.studies.analysis.aggregation import Summary, summarise
 from scenarios.studies.analysis.budget import budgets
-from scenarios.studies.analysis.tables import (
-    budget_rows,
-    summary_rows,
-    write_csv,
-    write_mat,
-    write_runs,
-)
 from scenarios.studies.execution.fingerprints import own_fingerprints
 from scenarios.studies.execution.runner import Backlog, Runner, ignored_in_error, show_progress
 from scenarios.studies.execution.workers import open_pool, pool_for
@@ -34,19 +29,6 @@ from scenarios.studies.storage.provenance import warnings_of
 from scenarios.studies.storage.study_folder import open_folder, outputs_of
 from scenarios.studies.stress.findings import Stressed, stress_findings, stress_rows
 from scenarios.studies.stress.trials import PlannedStress, plan_stress, store_stress, stored_stress
-from scenarios.writing import (
-    BUDGET_FILE,
-    MAT_FILE,
-    PAGE_FILE,
-    RUNS_FILE,
-    STRESS_FILE,
-    STRESS_PDF,
-    STRESS_PNG,
-    SUMMARY_FILE,
-    guard,
-    outputs_in,
-    remove_ours,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +70,9 @@ def run_and_report(
 
 
 def _begin_stress(out: Path, own: Backlog, stress: PlannedStress, rerun_changed: bool) -> Backlog:
-    guard(outputs_in(out, "stress").values(), new_study=stored_stress(own.journal) is None)
+    writing.guard(
+        writing.outputs_in(out, "stress").values(), new_study=stored_stress(own.journal) is None
+    )
     journal = Journal(own.journal.database, own.journal.plan, list(stress.scenarios))
     store_stress(journal, stress.plan)
     extra = Backlog(journal, list(stress.scenarios.values()), rerun_changed)
@@ -144,19 +128,23 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
     _check_columns(journal, is_final=journal.count_finished() == journal.plan.runs)
     summary, stressed = summarise(journal), stress_findings(journal)
     outputs = outputs_of(folder, journal.plan, mat)
-    guard(outputs.values())  # a file may have come while the study ran
-    runs, budget, matlab = outputs[RUNS_FILE], outputs[BUDGET_FILE], outputs[MAT_FILE]
-    write_runs(runs.path, journal)
-    write_csv(outputs[SUMMARY_FILE].path, summary_rows(summary))
+    writing.guard(outputs.values())  # a file may have come while the study ran
+    runs, budget, matlab = (
+        outputs[writing.RUNS_FILE],
+        outputs[writing.BUDGET_FILE],
+        outputs[writing.MAT_FILE],
+    )
+    tables.write_runs(runs.path, journal)
+    tables.write_csv(outputs[writing.SUMMARY_FILE].path, tables.summary_rows(summary))
     if found := budgets(summary):
-        write_csv(budget.path, budget_rows(summary.plan, found))
+        tables.write_csv(budget.path, tables.budget_rows(summary.plan, found))
     else:
-        remove_ours([budget])
+        writing.remove_ours([budget])
     if matlab.asked_for or matlab.is_ours():  # never leave one that the rest has outgrown
-        write_mat(matlab.path, runs.path, summary)
+        tables.write_mat(matlab.path, runs.path, summary)
     if stressed:
         _write_stress(folder, summary.plan, stressed)
-    write_page(outputs[PAGE_FILE].path, summary, stressed, save_figures(folder, summary))
+    write_page(outputs[writing.PAGE_FILE].path, summary, stressed, save_figures(folder, summary))
     for output in (budget, matlab):
         if output.path.exists() and not output.is_ours():
             print(f"{output.path} is not this study's, and was left as it is.", file=sys.stderr)
@@ -164,10 +152,10 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
 
 
 def _write_stress(folder: Path, plan: Plan, stressed: Stressed) -> None:
-    outputs = outputs_in(folder, "stress").values()
+    outputs = writing.outputs_in(folder, "stress").values()
     if stressed.findings:
-        guard(outputs)
-        write_csv(folder / STRESS_FILE, stress_rows(plan, stressed))
-        save_stress_figure(folder / STRESS_PNG, folder / STRESS_PDF, plan, stressed)
+        writing.guard(outputs)
+        tables.write_csv(folder / writing.STRESS_FILE, stress_rows(plan, stressed))
+        save_stress_figure(folder / writing.STRESS_PNG, folder / writing.STRESS_PDF, plan, stressed)
     else:
-        remove_ours(outputs)
+        writing.remove_ours(outputs)

@@ -8,22 +8,13 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_jsonable_python
 
+from scenarios.reading import documents
 from scenarios.reading.channel_files import read_channel
-from scenarios.reading.documents import (
-    DEFAULT_PRESET,
-    PRESETS,
-    check_plain,
-    locate,
-    presets,
-    printable,
-    read_document,
-)
 from scenarios.reading.overrides import key_parts, leaves, override, plain_copy
 from scenarios.schema import size_limits
 from scenarios.schema.cells import CellKeys, GeometryKeys
-from scenarios.schema.channel import ChannelKeys
+from scenarios.schema.channel import NOBODY, ChannelKeys, Recording
 from scenarios.schema.errors import InputError, warning
-from scenarios.schema.recording import NOBODY, Recording
 from scenarios.schema.scenario import Origin, Scenario
 from scenarios.schema.validation import validated
 
@@ -44,13 +35,13 @@ def origin_of(
     keys, notes = dict(leaves(dict(overrides))), []
     protocol = document.get("protocol")
     is_spelled_out = isinstance(protocol, dict) and protocol.keys() >= _ALWAYS_SPELLED_OUT
-    if not is_spelled_out and (isinstance(source, Mapping) or source not in presets()):
+    if not is_spelled_out and (isinstance(source, Mapping) or source not in documents.presets()):
         keys = dict(leaves(document)) | keys
     if not (document or isinstance(source, Mapping)):
         notes.append(
             warning(
-                f"{printable(source)} is empty, so every key has its default; "
-                f"to start from a preset, use `cellcoop show {DEFAULT_PRESET}`."
+                f"{documents.printable(source)} is empty, so every key has its default; "
+                f"to start from a preset, use `cellcoop show {documents.DEFAULT_PRESET}`."
             )
         )
     return Origin(keys, tuple(notes))
@@ -104,27 +95,27 @@ def document_of(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The source's own keys, ready for the overrides to be applied."""
-    check_plain(dict(overrides), "overrides")
+    documents.check_plain(dict(overrides), "overrides")
     if isinstance(source, Mapping):
-        check_plain(dict(source), "source")
+        documents.check_plain(dict(source), "source")
         return dict(plain_copy(dict(source)))
-    path = locate(source)
-    document = read_document(path)
+    path = documents.locate(source)
+    document = documents.read_document(path)
     if "status" in document and isinstance(document.get("scenario"), dict):
         document = document["scenario"]
     channel = document.get("channel")
     if isinstance(channel, dict) and isinstance(channel.get("file"), str):
         channel["file"] = beside(source, channel["file"])
-    if overrides.get("channel.file") is not None and path.is_relative_to(PRESETS):
+    if overrides.get("channel.file") is not None and path.is_relative_to(documents.PRESETS):
         _drop_drawn_channel(document)
     return document
 
 
 def beside(source: str | Path | Mapping[str, Any], file: Any) -> Any:
     """A file that `source` names: relative to it, if it is a file of the user's."""
-    if isinstance(source, Mapping) or source in presets() or not isinstance(file, str):
+    if isinstance(source, Mapping) or source in documents.presets() or not isinstance(file, str):
         return file
-    return locate(source).parent / _home_expanded(file)
+    return documents.locate(source).parent / _home_expanded(file)
 
 
 def _home_expanded(name: str | Path) -> Path:

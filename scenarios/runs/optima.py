@@ -9,12 +9,7 @@ import numpy as np
 
 from basestations.allocation.central import CentralSolution, solve_central
 from basestations.arrays import Floats, Ints
-from basestations.processes.benchmark import (
-    Benchmark,
-    collected_optimum,
-    fair_bound,
-    tracked_optimum,
-)
+from basestations.processes import benchmark
 from basestations.processes.run import Run
 from scenarios.runs.build.links import controller_pairs, topology_of
 from scenarios.runs.build.parts import Parts
@@ -26,22 +21,22 @@ class SharedOptima:
     def __init__(self, capacity: int = 20_000) -> None:
         self._capacity = capacity
         self._solved: dict[bytes, CentralSolution] = {}
-        self._tracked: dict[Hashable, Benchmark] = {}
+        self._tracked: dict[Hashable, benchmark.Benchmark] = {}
         self._fair: dict[Hashable, float] = {}
 
     def benchmark(
         self, parts: Parts, run: Run, on_slot: Callable[[float], None] | None
-    ) -> Benchmark:
+    ) -> benchmark.Benchmark:
         scenario, setup = parts.scenario, parts.setup
         if setup.events and run.status == "timeout":  # later events never came
             setup = replace(setup, horizon_ns=max(run.end_ns, 1))
             if run.end_ns:  # as its rates, a mean
-                return tracked_optimum(setup, on_slot)
+                return benchmark.tracked_optimum(setup, on_slot)
         if not parts.rules.tracks:
             topology = topology_of(scenario, controller_pairs(scenario))
-            return collected_optimum(replace(setup, topology=topology), self.solve)
+            return benchmark.collected_optimum(replace(setup, topology=topology), self.solve)
         if (key := _tracked_problem(parts)) not in self._tracked:
-            self._tracked[key] = tracked_optimum(setup, on_slot)
+            self._tracked[key] = benchmark.tracked_optimum(setup, on_slot)
         return self._tracked[key]
 
     def fair_bound(self, parts: Parts, on_progress: Callable[[float], None] | None) -> float | None:
@@ -49,7 +44,7 @@ class SharedOptima:
         if not (scenario.controller.enabled and objective_of(scenario.to_dict()) == "fairness"):
             return None
         if (key := _tracked_problem(parts)) not in self._fair:
-            self._fair[key] = fair_bound(parts.setup, on_progress)
+            self._fair[key] = benchmark.fair_bound(parts.setup, on_progress)
         return self._fair[key]
 
     def solve(

@@ -16,12 +16,11 @@ from scenarios.runs.build.stations import stage_settings_of
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import BackhaulKeys, FaultKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys, RadioKeys
-from scenarios.schema.channel import ChannelKeys
+from scenarios.schema.channel import ChannelKeys, Recording
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.events import CONTROLLER, EventKeys
 from scenarios.schema.fields import Table
 from scenarios.schema.protocol import ProtocolKeys
-from scenarios.schema.recording import Recording
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.stages import MeasurementKeys
 from scenarios.schema.validation import WHOLE_TABLE, Findings, tables_of, within

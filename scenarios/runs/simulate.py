@@ -36,7 +36,7 @@ from scenarios.runs.record import (
 )
 from scenarios.runs.trace import seconds, trace_of
 from scenarios.runs.version import VERSION
-from scenarios.schema.recording import NOBODY
+from scenarios.schema.channel import NOBODY
 
 OnProgress = Callable[[str, float], None]  # is told of a piece of work, and the share that is done
 STEPS = 500  # in which a run is shown

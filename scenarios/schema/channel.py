@@ -1,10 +1,14 @@
-"""The [channel] table."""
+"""The [channel] table, and what a channel file comes to."""
 
 import re
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from basestations.arrays import Floats, Ints
 from scenarios.schema import size_limits
 from scenarios.schema.errors import suggestion
 from scenarios.schema.fields import Count, Frequency, Gain, Interval, Speed, Table, any_case
@@ -26,6 +30,7 @@ READING_KEYS = (
     *PICKED_BY.values(),
 )
 BY_STRENGTH = "strongest", "strongest-received"
+NOBODY = -1
 
 
 class ChannelKeys(Table):
@@ -144,3 +149,49 @@ class ChannelKeys(Table):
             if clash := [key for key, is_set in drawn.items() if is_set]:
                 raise ValueError(f"the gains come from file, so remove {' and '.join(clash)}")
         return self
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    gain: Floats  # linear power gains [batch, time, station, user, subcarrier]
+    phase: NDArray[np.float32] | None  # of each gain, if the file is complex and moves
+    mean: Floats  # [station, user], over all else
+    serving: Ints  # each user's station, or NOBODY if it is left out
+    places: Ints  # each user's place in the file
+    is_by_gain: bool  # whether `serving` is the station of the greatest mean gain
+    sha256: str
+    notes: tuple[str, ...] = ()  # what the user should know of how the file was read
+    reading: tuple[tuple[str, str], ...] = ()  # every choice that was made, by topic
+
+    @property
+    def users(self) -> tuple[int, ...]:
+        """How many each cell has."""
+        served = self.serving[self.serving != NOBODY]
+        return tuple(np.bincount(served, minlength=len(self.mean)).tolist())
+
+    def users_taken(self, most: int | None) -> list[int]:
+        return [min(users, most or users) for users in self.users]
+
+    def strongest_received(self, powers: list[float]) -> Ints:
+        best = (self.mean * np.array(powers)[:, None]).argmax(axis=0)
+        return np.where(self.serving == NOBODY, NOBODY, best)
+
+    def gain_in(self, draw: int) -> Floats:
+        """[time, station, user, subcarrier]. A file with no batch axis serves every draw."""
+        gain: Floats = self.gain[draw % len(self.gain)]
+        return gain
+
+    def phase_in(self, draw: int) -> NDArray[np.float32] | None:
+        return None if self.phase is None else self.phase[draw % len(self.gain)]
+
+    def part(self, draw: int, users: Ints) -> "Recording":
+        """One draw and its users, which is all that a worker needs."""
+        phase = self.phase_in(draw)
+        return replace(
+            self,
+            gain=self.gain_in(draw).take(users, axis=2)[None],
+            phase=None if phase is None else phase.take(users, axis=2)[None],
+            mean=self.mean[:, users],
+            serving=self.serving[users],
+            places=self.places[users],
+        )

@@ -14,11 +14,10 @@ from basestations.protocol.settings import node_name
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import LINK_DEFAULTS, BackhaulKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys, RadioKeys
-from scenarios.schema.channel import ChannelKeys
+from scenarios.schema.channel import ChannelKeys, Recording
 from scenarios.schema.events import CONTROLLER, EventKeys
 from scenarios.schema.fields import Count, Table, strict_json
 from scenarios.schema.protocol import ControllerKeys, ProtocolKeys
-from scenarios.schema.recording import Recording
 from scenarios.schema.stages import LinkAdaptationKeys, MeasurementKeys, SchedulingKeys, TrafficKeys
 
 FORMAT_VERSION = 1

@@ -7,11 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backhaul.clock import Clock
-from backhaul.link import LinkSpec
+from backhaul.link import LinkSpec, Topology
 from backhaul.network import Network
 from backhaul.ports import NewestPort, ReliablePort
 from backhaul.seeds import Seed
-from backhaul.topology import Topology
 
 MS = 1_000_000
 

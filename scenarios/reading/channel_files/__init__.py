@@ -12,13 +12,13 @@ import numpy as np
 from scenarios.reading.channel_files.formats import CSV, RAYS, format_of
 from scenarios.reading.channel_files.formats.csv_table import read_csv
 from scenarios.reading.channel_files.gathering import check_headers, read_arrays
+from scenarios.reading.channel_files.limits import check_text_size
 from scenarios.reading.channel_files.names import Place, files_named
 from scenarios.reading.channel_files.serving import among, stated_cells, strongest_cells
-from scenarios.reading.channel_files.stored import Log, Refusal, check_text_size
+from scenarios.reading.channel_files.stored import Log, Refusal
 from scenarios.reading.documents import printable
-from scenarios.schema.channel import READING_KEYS, ChannelKeys
+from scenarios.schema.channel import READING_KEYS, ChannelKeys, Recording
 from scenarios.schema.errors import InputError, first_few
-from scenarios.schema.recording import Recording
 
 _SETTLED_NS = 3 * 10**9  # some file systems stamp times to 2 s
 

@@ -13,17 +13,10 @@ import numpy as np
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.formats import arrays_in, holds_rays
 from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
+from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
 from scenarios.reading.channel_files.names import Place, gain_names, serving_name, starred
 from scenarios.reading.channel_files.serving import station_list
-from scenarios.reading.channel_files.stored import (
-    Array,
-    Log,
-    Refusal,
-    Stored,
-    check_lengths,
-    check_unpacked,
-    dimensions,
-)
+from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, dimensions
 from scenarios.schema.channel import AXES, ChannelKeys
 
 _USUAL_AXES = ["station", "user", "subcarrier"]

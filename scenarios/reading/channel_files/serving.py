@@ -5,18 +5,10 @@ import math
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.reading.channel_files.stored import (
-    Array,
-    Log,
-    Refusal,
-    Stored,
-    check_lengths,
-    check_unpacked,
-    dimensions,
-)
-from scenarios.schema.channel import ChannelKeys
+from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
+from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, dimensions
+from scenarios.schema.channel import NOBODY, ChannelKeys
 from scenarios.schema.errors import first_few
-from scenarios.schema.recording import NOBODY
 
 
 def station_list(name: str, stored: Stored) -> Array:

@@ -1,25 +1,15 @@
-"""An array in a file, the limits on its size, and what is noted or refused as it is read."""
+"""An array in a file, and what is noted or refused as it is read."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.schema import size_limits
 from scenarios.schema.errors import warning
 
 Array = NDArray[Any]
-_LONGEST = {
-    "batch": size_limits.STUDY_RUNS,
-    "time": size_limits.SLOTS,
-    "station": size_limits.CELLS,
-    "user": size_limits.CELLS * size_limits.USERS_PER_CELL,
-    "subcarrier": size_limits.SUBCARRIERS,
-}
 
 
 @dataclass(frozen=True)
@@ -59,36 +49,3 @@ class Refusal(Exception):
 
 def dimensions(shape: tuple[int, ...]) -> str:
     return "×".join(map(str, shape)) or "a single number"
-
-
-def check_lengths(lengths: Mapping[str, int], mend: str) -> None:
-    """Like the checks below, of what a file declares, before anything is allocated."""
-    for axis, most in _LONGEST.items():
-        if (length := lengths.get(axis, 1)) > most:
-            raise Refusal(f"the {axis} axis is {length:,} long, over the limit of {most:,}; {mend}")
-    if (gains := math.prod(lengths.get(axis, 1) for axis in _LONGEST)) > size_limits.GAINS:
-        raise Refusal(f"{gains:,} gains, over the limit of {size_limits.GAINS:,}; save fewer")
-
-
-def check_unpacked(size: int) -> None:
-    if size > size_limits.UNPACKED_BYTES:
-        raise Refusal(
-            f"it unpacks to {size:,} bytes, over the limit of {size_limits.UNPACKED_BYTES:,}; "
-            "save only what is needed"
-        )
-
-
-def check_text_size(path: Path) -> None:
-    if (size := path.stat().st_size) > size_limits.CSV_BYTES:
-        raise Refusal(
-            f"{size:,} bytes, over the limit of {size_limits.CSV_BYTES:,} for CSV or Octave's "
-            "text; save it as .npz, or with save -v7"
-        )
-
-
-def check_listing(arrays: int, depth: int = 0) -> None:
-    if arrays > size_limits.ARRAYS or depth > size_limits.NESTING:
-        raise Refusal(
-            f"its arrays are over the limit of {size_limits.ARRAYS:,}, or nested over "
-            f"{size_limits.NESTING} deep; save only what is needed"
-        )

@@ -19,8 +19,7 @@ from scenarios.reports.wording import (
     share,
     table,
 )
-from scenarios.runs.events import EventOutcome, broken_s, event_outcomes
-from scenarios.runs.measures import edge_rate
+from scenarios.runs.measures import EventOutcome, broken_s, edge_rate, event_outcomes
 from scenarios.runs.objective import (
     NO_BOUND_FOR_FILES,
     NOT_COMPUTED,

@@ -11,14 +11,7 @@ from matplotlib.lines import Line2D
 from backhaul.link import CLASSES
 from basestations.arrays import Floats
 from scenarios.reports.mathtext import as_mathtext
-from scenarios.reports.study.scales import (
-    cell_edges,
-    positions_of,
-    reads_in_ms,
-    set_axis,
-    spans_decades,
-    tick_in_ms,
-)
+from scenarios.reports.study import scales
 from scenarios.runs.measures import METRICS, MORE
 from scenarios.runs.objective import objective_of
 from scenarios.studies.analysis.aggregation import Summary
@@ -63,7 +56,9 @@ class Panel:
     @property
     def in_ms(self) -> bool:
         shown = self.settings.x, self.settings.map, *self.place
-        return reads_in_ms(self.summary.plan.axes[axis] for axis in shown if axis is not None)
+        return scales.reads_in_ms(
+            self.summary.plan.axes[axis] for axis in shown if axis is not None
+        )
 
     @property
     def variants(self) -> list[str]:
@@ -81,7 +76,7 @@ class Panel:
         label = label_of(column, self.summary.plan.measure)
         if self.shows_ms(column):
             label = label.removesuffix("(s)") + "(ms)"
-            tick_in_ms(axis)
+            scales.tick_in_ms(axis)
         width = self.room.across if isinstance(axis, XAxis) else self.room.up
         axis.set_label_text(as_mathtext(label, width))
 
@@ -102,7 +97,7 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
     plan, settings, legend = panel.summary.plan, panel.settings, {}
     assert settings.x is not None
     sweep = plan.axes[settings.x]
-    values, x = positions_of(sweep)
+    values, x = scales.positions_of(sweep)
     places = [{settings.x: value} for value in values]
     for variant in panel.variants:
         y = panel.values(settings.y, variant, places)
@@ -114,14 +109,14 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
             legend[variant] = Line2D([], [], **panel.style(variant))
     if settings.versus is None:
         legend |= _draw_optimum(axes, panel, x, places)
-        set_axis(axes, "x", sweep, panel.in_ms, panel.room.across)
+        scales.set_axis(axes, "x", sweep, panel.in_ms, panel.room.across)
     else:
-        if spans_decades(panel.summary.columns[settings.versus].mean):
+        if scales.spans_decades(panel.summary.columns[settings.versus].mean):
             axes.set_xscale("log")
         panel.name_axis(axes.xaxis, settings.versus)
     if settings.y == "gain":
         axes.axhline(0, color="black", linewidth=0.6)
-    elif "share" not in settings.y and spans_decades(panel.summary.columns[settings.y].mean):
+    elif "share" not in settings.y and scales.spans_decades(panel.summary.columns[settings.y].mean):
         axes.set_yscale("log")
     if not legend:
         _say_empty(axes)
@@ -164,7 +159,7 @@ def draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     plan, settings = panel.summary.plan, panel.settings
     assert settings.x is not None and settings.map is not None
     sweeps = plan.axes[settings.x], plan.axes[settings.map]
-    (across, x), (up, y) = map(positions_of, sweeps)
+    (across, x), (up, y) = map(scales.positions_of, sweeps)
     places = [{settings.x: a, settings.map: b} for b in up for a in across]
     surface = panel.values(settings.y, panel.variants[0], places).mean.reshape(len(up), -1)
     if np.isnan(surface).all():
@@ -178,8 +173,8 @@ def draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     levels = np.ma.masked_invalid([*surface.ravel(), *marks.values()])
     pad = 0.03 * np.ma.ptp(levels)
     mesh = axes.pcolormesh(
-        cell_edges(x),
-        cell_edges(y),
+        scales.cell_edges(x),
+        scales.cell_edges(y),
         surface,
         cmap="cividis",
         vmin=levels.min(),
@@ -188,8 +183,8 @@ def draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     bar = axes.figure.colorbar(mesh, ax=axes)
     panel.name_axis(bar.long_axis, settings.y)
     scale = 1e3 if panel.shows_ms(settings.y) else 1
-    set_axis(axes, "x", sweeps[0], panel.in_ms, panel.room.across)
-    set_axis(axes, "y", sweeps[1], panel.in_ms, panel.room.up)
+    scales.set_axis(axes, "x", sweeps[0], panel.in_ms, panel.room.across)
+    scales.set_axis(axes, "y", sweeps[1], panel.in_ms, panel.room.up)
     legend = {}
     look: dict[str, Any] = {
         "linestyle": "",

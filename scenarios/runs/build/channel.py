@@ -13,7 +13,7 @@ from basestations.processes.setup import CHANNEL_STREAM, SAMPLE_STREAM
 from basestations.radio.channel import Channel, slots_a_block
 from basestations.radio.fading import Fading, tap_responses
 from scenarios.runs.build.layout import Layout
-from scenarios.schema.recording import NOBODY, Recording
+from scenarios.schema.channel import NOBODY, Recording
 from scenarios.schema.scenario import Scenario
 
 

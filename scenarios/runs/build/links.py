@@ -7,8 +7,7 @@ from itertools import permutations
 from typing import Any
 
 from backhaul.clock import nanoseconds
-from backhaul.link import Burst, Fault, LinkSpec
-from backhaul.topology import Topology
+from backhaul.link import Burst, Fault, LinkSpec, Topology
 from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.schema.backhaul import LINK_DEFAULTS
 from scenarios.schema.scenario import Scenario

@@ -7,8 +7,8 @@ from itertools import chain, combinations
 import numpy as np
 
 from backhaul.clock import nanoseconds
+from backhaul.link import Topology
 from backhaul.ports import LEAST_TIMEOUT_NS
-from backhaul.topology import Topology
 from basestations.arrays import Floats
 from basestations.processes.setup import Event, Setup
 from basestations.protocol.neighbourhood import Neighbourhood
@@ -16,19 +16,10 @@ from basestations.protocol.schemes import is_built_in, scheme_for
 from basestations.protocol.settings import Site, node_name
 from basestations.protocol.station import Timer
 from basestations.radio.channel import Channel
+from scenarios.runs.build import stations
 from scenarios.runs.build.channel import Users, channel_of, mean_gain_of, users_of
 from scenarios.runs.build.layout import Layout, layout_of
 from scenarios.runs.build.links import controller_pairs, faults_of, topology_of
-from scenarios.runs.build.stations import (
-    events_of,
-    heartbeat_of,
-    named_pairs,
-    neighbourhood_of,
-    rules_of,
-    sites_of,
-    stage_settings_of,
-    timers_of,
-)
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
 
@@ -39,9 +30,9 @@ MOST_UPDATES = 50_000  # of a station under `periodic`, where waiting is work
 class Parts:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, protocol = scenario, scenario.protocol
-        self.rules = rules_of(scenario)
+        self.rules = stations.rules_of(scenario)
         #: The pairs that the scenario names, if it does, and their stations.
-        self.pairs = named_pairs(scenario)
+        self.pairs = stations.named_pairs(scenario)
         self.members = tuple(sorted(set(chain(*self.pairs or ()))))
         is_in_pairs = self.pairs is not None and len(self.members) == 2 * len(self.pairs)
         #: How many cells a scheme of ours takes itself to be among.
@@ -84,7 +75,7 @@ class Parts:
 
     @cached_property
     def graph(self) -> Neighbourhood:
-        return neighbourhood_of(self.scenario, self.snr_by_cell, self.users)
+        return stations.neighbourhood_of(self.scenario, self.snr_by_cell, self.users)
 
     @cached_property
     def talkers(self) -> list[tuple[int, int]]:
@@ -119,13 +110,13 @@ class Parts:
 
     @cached_property
     def setup(self) -> Setup:
-        scenario, timers = self.scenario, timers_of(self.scenario)
+        scenario, timers = self.scenario, stations.timers_of(self.scenario)
         # Stations are silent until their first measurements come, which is no fault of a scheme.
         warmup_ns = max(nanoseconds(scenario.protocol.warmup), self.rules.delay_ns)
-        events = events_of(scenario, self._sites_with)
+        events = stations.events_of(scenario, self._sites_with)
         return Setup(
             channel=self.channel,
-            sites=sites_of(scenario, self.graph, self.rules, self.users),
+            sites=stations.sites_of(scenario, self.graph, self.rules, self.users),
             scheme=self.scheme,
             graph=self.graph,
             timers=timers,
@@ -135,10 +126,10 @@ class Parts:
             warmup_ns=warmup_ns if self.rules.tracks else 0,
             max_rounds=scenario.protocol.max_rounds,
             faults=faults_of(scenario),
-            stage_settings=stage_settings_of(scenario)._replace(groups=self._groups()),
+            stage_settings=stations.stage_settings_of(scenario)._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
-            heartbeat=heartbeat_of(scenario, self.pace_ns, self.scheme.cooperates)
+            heartbeat=stations.heartbeat_of(scenario, self.pace_ns, self.scheme.cooperates)
             if events
             else None,
         )
@@ -150,7 +141,7 @@ class Parts:
         reweighed = [old.model_copy(update={"weights": new.weights}) for old, new in pairs]
         path_gain = None if self.layout is None else self.layout.path_gain
         users = users_of(self.scenario.model_copy(update={"cells": reweighed}), path_gain)
-        return sites_of(changed, self.graph, self.rules, users)
+        return stations.sites_of(changed, self.graph, self.rules, users)
 
     def _is_inside(self, station: int) -> bool:
         return self.pairs is None or station in self.members
@@ -179,7 +170,7 @@ class Parts:
         """The longest that a working protocol keeps a peer waiting for a word."""
         step_ns = self.rules.slot_ns or 0
         if self.rules.schedule == "periodic":
-            step_ns = max(timer.period_ns for timer in timers_of(self.scenario))
+            step_ns = max(timer.period_ns for timer in stations.timers_of(self.scenario))
         size = 8 * self.scenario.radio.subcarriers
         if self.scheme.controlled:  # a station's signs of life queue behind all its gains
             size *= len(self.scenario.cells) * int(max(self.users.counts))

@@ -12,13 +12,7 @@ from basestations.air.slots import StageSettings
 from basestations.air.stages.link_adaptation import AdaptationSettings
 from basestations.air.stages.traffic import TrafficSettings
 from basestations.arrays import Floats
-from basestations.processes.setup import (
-    ERROR_STREAM,
-    OFFSET_STREAM,
-    TRAFFIC_STREAM,
-    Event,
-    Heartbeat,
-)
+from basestations.processes import setup
 from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
 from basestations.protocol.settings import Limit, Rules, Site, node_index
 from basestations.protocol.station import Timer
@@ -103,7 +97,9 @@ def timers_of(scenario: Scenario) -> list[Timer]:
         if cell.offset is None:
             offset = index * period // len(scenario.cells)
         elif cell.offset == "random":  # as a share, so that every period meets the same luck
-            offset = int(scenario.streams.child(OFFSET_STREAM, index).generator().random() * period)
+            offset = int(
+                scenario.streams.child(setup.OFFSET_STREAM, index).generator().random() * period
+            )
         else:
             offset = nanoseconds(cell.offset)
         timers.append(Timer(period, offset))
@@ -125,14 +121,14 @@ def stage_settings_of(scenario: Scenario) -> StageSettings:
         settings = settings._replace(window_ns=nanoseconds(scheduling.window) if is_fair else 0)
     if traffic is not None:
         size = traffic.file_size / scenario.radio.bandwidth * SECOND
-        seed = scenario.streams.child(TRAFFIC_STREAM)
+        seed = scenario.streams.child(setup.TRAFFIC_STREAM)
         files_a_slot = traffic.arrivals * scenario.channel.slot
         settings = settings._replace(
             traffic=TrafficSettings(size, traffic.file_size, files_a_slot, seed)
         )
     delay, error = scenario.delay_slots, scenario.measurement.error
     if delay or error or _predicts(scenario):
-        seed = scenario.streams.child(ERROR_STREAM)
+        seed = scenario.streams.child(setup.ERROR_STREAM)
         ahead_ns = nanoseconds(scenario.protocol.announce)
         settings = settings._replace(
             sensing=Sensing(delay, error, _predicts(scenario), seed, ahead_ns)
@@ -152,7 +148,7 @@ def _predicts(scenario: Scenario) -> bool:
 
 def events_of(
     scenario: Scenario, sites_with: Callable[[list[CellKeys]], list[Site]]
-) -> list[Event]:
+) -> list[setup.Event]:
     """In the scenario's order."""
     listed, cells, events = scenario.events_to_come.items(), list(scenario.cells), {}
     for number, one in sorted(listed, key=lambda pair: nanoseconds(pair[1].at)):
@@ -160,19 +156,19 @@ def events_of(
         if one.changes:
             cells[node] = cells[node].model_copy(update=one.changes)
             sites = sites_with(cells)
-        events[number] = Event(number, nanoseconds(one.at), node, one.down_ns, sites)
+        events[number] = setup.Event(number, nanoseconds(one.at), node, one.down_ns, sites)
     return [events[number] for number, _ in listed]
 
 
-def heartbeat_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> Heartbeat | None:
+def heartbeat_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> setup.Heartbeat | None:
     protocol = scenario.protocol
     if not scenario.has_crashes:
-        return None if scenario.tracks else Heartbeat(pace_ns, math.inf)
+        return None if scenario.tracks else setup.Heartbeat(pace_ns, math.inf)
     if protocol.give_up_after is None:  # a station that falls back has its own answer to silence
-        return Heartbeat(
+        return setup.Heartbeat(
             pace_ns, math.inf if protocol.fallback_after and cooperates else BEATS * pace_ns
         )
     if protocol.give_up_after == math.inf:
-        return Heartbeat(pace_ns, math.inf)
+        return setup.Heartbeat(pace_ns, math.inf)
     give_up_ns = nanoseconds(protocol.give_up_after)
-    return Heartbeat(min(pace_ns, give_up_ns // BEATS), give_up_ns)
+    return setup.Heartbeat(min(pace_ns, give_up_ns // BEATS), give_up_ns)

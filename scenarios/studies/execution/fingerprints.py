@@ -25,12 +25,7 @@ import basestations
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import SCHEMES, is_built_in
 from scenarios.runs.own_code import OUR_PACKAGES, is_own_file
-from scenarios.studies.execution.function_code import (
-    globals_read,
-    imports_in,
-    nested_code,
-    source_of,
-)
+from scenarios.studies.execution import function_code
 from scenarios.studies.planning.plan import Plan
 
 #: Code is sent as this version compiled it, and the standard library's objects differ by version.
@@ -200,11 +195,17 @@ class SchemeDigest:
         if (module is None or self.is_own(module)) and not _is_generated(function):
             if isinstance(file := scope.get("__file__"), str):
                 self._folder = Path(file).parent
-            if (source := source_of(code)) is None:
+            if (source := function_code.source_of(code)) is None:
                 self._method = "compiled"
             yield source.encode() if source else self._digest(code)
-            self._names.update(name for inner in nested_code(code) for name in inner.co_names)
-            names = [n for n in sorted(globals_read(code) & scope.keys()) if not _is_special(n)]
+            self._names.update(
+                name for inner in function_code.nested_code(code) for name in inner.co_names
+            )
+            names = [
+                n
+                for n in sorted(function_code.globals_read(code) & scope.keys())
+                if not _is_special(n)
+            ]
             yield from self._named((name, scope[name]) for name in names)
             yield from map(self._digest, self._imported_by(function))
         else:  # made by a library, around what the user gave it
@@ -213,7 +214,7 @@ class SchemeDigest:
         yield self._digest((function.__defaults__, function.__kwdefaults__, vars(function)))
 
     def _imported_by(self, function: FunctionType) -> Iterator[ModuleType]:
-        for relative, members in imports_in(function.__code__):
+        for relative, members in function_code.imports_in(function.__code__):
             with suppress(Exception):  # the run will tell of it, if it gets that far
                 name = resolve_name(relative, function.__globals__.get("__package__"))
                 if self._would_be_own(_package(name)):
@@ -266,7 +267,7 @@ def _is_generated(function: FunctionType) -> bool:
     """As a dataclass's `__init__` is: a special method with no source, from no class's body."""
     home = function.__code__.co_qualname.rpartition(".")[0]
     is_stray = _is_special(function.__name__) and (not home or home.endswith("<locals>"))
-    return is_stray and source_of(function.__code__) is None
+    return is_stray and function_code.source_of(function.__code__) is None
 
 
 def _trained_network(value: Any) -> list[Any] | None:

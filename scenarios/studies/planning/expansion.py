@@ -20,17 +20,9 @@ from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Origin, Scenario
+from scenarios.studies.planning import study_file
 from scenarios.studies.planning.name_checks import check_names, figures_of
 from scenarios.studies.planning.plan import Plan, Point, Probe, Sweep, Value
-from scenarios.studies.planning.study_file import (
-    AxisKeys,
-    Source,
-    Study,
-    check_axes,
-    claimed_idle,
-    read_study,
-    variant_of,
-)
 
 DEFAULT_DRAWS = 20
 
@@ -41,7 +33,7 @@ class Planned(NamedTuple):
     plan: Plan
     scenarios: list[Scenario]  # of each point, at draw 0
     probes: list[Probe] | None  # None from a folder, which has what they found
-    study: Study
+    study: study_file.Study
     with_keys: Callable[[int, dict[str, Any]], Scenario]  # a point's, with more keys set last
 
 
@@ -49,10 +41,12 @@ def stored_keys(scenario: Scenario) -> dict[str, Any]:
     return dict(strict_json(scenario.model_dump(by_alias=True, exclude_defaults=True)))
 
 
-def plan_study(source: Source, overrides: Mapping[str, Any]) -> Planned:
-    study, base, changes = read_study(source, overrides)
-    variants = {name: variant_of(study, name, keys) for name, keys in study.variants.items()}
-    check_axes(study, [keys for keys, _ in variants.values()], changes)
+def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Planned:
+    study, base, changes = study_file.read_study(source, overrides)
+    variants = {
+        name: study_file.variant_of(study, name, keys) for name, keys in study.variants.items()
+    }
+    study_file.check_axes(study, [keys for keys, _ in variants.values()], changes)
     is_preset = not isinstance(source, Mapping) and source in presets()
 
     options = SharedOptions(base)
@@ -104,7 +98,7 @@ def plan_study(source: Source, overrides: Mapping[str, Any]) -> Planned:
         for combination in product(*(range(len(study.axes[axis].values)) for axis in axes)):
             indices = dict(zip(axes, combination, strict=True))
             chosen = {axis: study.axes[axis].values[index] for axis, index in indices.items()}
-            for axis in claimed_idle(study, keys, stated):
+            for axis in study_file.claimed_idle(study, keys, stated):
                 for value in study.axes[axis].values:
                     with suppress(InputError):  # which may be why the variant ignores it
                         other = scenario_at(name, keys, chosen | {axis: value})
@@ -151,7 +145,7 @@ def plan_study(source: Source, overrides: Mapping[str, Any]) -> Planned:
     return Planned(plan, scenarios, probes, study, with_keys)
 
 
-def _anchored(source: Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+def _anchored(source: study_file.Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
     """A channel file in a variant or an axis is relative to the study file, as elsewhere in it."""
     for key, value in keys:
         if key == "channel" and isinstance(value, dict) and "file" in value:
@@ -159,7 +153,7 @@ def _anchored(source: Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str
         yield key, beside(source, value) if key == "channel.file" else value
 
 
-def draws_of(study: Study, scenarios: list[Scenario]) -> tuple[int, list[str]]:
+def draws_of(study: study_file.Study, scenarios: list[Scenario]) -> tuple[int, list[str]]:
     batches = {len(one.recording.gain) for one in scenarios if one.recording}
     if any(one.channel.users_per_cell for one in scenarios):
         batches.discard(1)  # its draws differ in their users
@@ -175,7 +169,9 @@ def draws_of(study: Study, scenarios: list[Scenario]) -> tuple[int, list[str]]:
     return draws, []
 
 
-def _sweep_of(name: str, axis: AxisKeys, by_value: Sequence[Sequence[Scenario]]) -> Sweep:
+def _sweep_of(
+    name: str, axis: study_file.AxisKeys, by_value: Sequence[Sequence[Scenario]]
+) -> Sweep:
     """`by_value` holds, for each of the axis's values, the scenarios that have it."""
     if not by_value[0]:
         raise InputError(f"axes.{name}: every variant ignores it; remove it")
@@ -202,7 +198,7 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
-def _understood(axis: AxisKeys, scenarios: Sequence[Scenario]) -> Any:
+def _understood(axis: study_file.AxisKeys, scenarios: Sequence[Scenario]) -> Any:
     """The value that the scenarios share. Some may have a scheme without such an option."""
     for key, scenario in product(axis.key, scenarios):
         if (option := option_in(key)) is None or option in scenario.protocol.options:
@@ -218,7 +214,7 @@ def _look_up(scenario: Scenario, key: str) -> Any:
 
 
 def _check_that_it_reaches_a_link(
-    name: str, axis: AxisKeys, by_value: Sequence[Sequence[Scenario]]
+    name: str, axis: study_file.AxisKeys, by_value: Sequence[Sequence[Scenario]]
 ) -> None:
     def links(scenario: Scenario) -> object:
         pairs = (

@@ -16,35 +16,22 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
+from scenarios import writing
 from scenarios.reading.documents import presets, read_document
 from scenarios.schema.errors import InputError, StudyStopped
 from scenarios.schema.validation import validated
 from scenarios.studies.planning.columns import Row
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal, RunKey
-from scenarios.writing import (
-    BUDGET_FILE,
-    CLOSE_OR_ALLOW,
-    FREE_SPACE,
-    MAT_FILE,
-    Output,
-    failure_text,
-    figure_outputs,
-    guard,
-    in_the_way,
-    outputs_in,
-    remove_ours,
-    write_whole,
-)
 
 PLAN_FILE, JOURNAL_FILE = "study.json", "journal.sqlite"
 
 _RESUMES = "Finished runs are kept, and the same command then resumes"
 _SQLITE_MENDS = {
-    sqlite3.SQLITE_FULL: FREE_SPACE,
-    sqlite3.SQLITE_BUSY: CLOSE_OR_ALLOW,
-    sqlite3.SQLITE_READONLY: CLOSE_OR_ALLOW,
-    sqlite3.SQLITE_CANTOPEN: CLOSE_OR_ALLOW,
+    sqlite3.SQLITE_FULL: writing.FREE_SPACE,
+    sqlite3.SQLITE_BUSY: writing.CLOSE_OR_ALLOW,
+    sqlite3.SQLITE_READONLY: writing.CLOSE_OR_ALLOW,
+    sqlite3.SQLITE_CANTOPEN: writing.CLOSE_OR_ALLOW,
 }
 
 
@@ -76,7 +63,7 @@ def open_folder(folder: Path, plan: Plan | None = None, mat: bool = False) -> It
             with closing(_connect(journal)) as database:
                 yield Journal(database, plan or read_plan(folder))
     except OSError as error:
-        failure = failure_text(error, folder, "check the disk and the system's limits")
+        failure = writing.failure_text(error, folder, "check the disk and the system's limits")
         raise StudyStopped(f"{failure}. {_RESUMES}") from None
     except sqlite3.OperationalError as error:
         # SQLite keeps the system's own error to itself, and has one text for all of these.
@@ -98,18 +85,18 @@ def stored_row(folder: Path, run: RunKey) -> Row | None:
 
 def _connect(journal: Path) -> sqlite3.Connection:
     if journal.is_dir():
-        raise in_the_way(journal)
+        raise writing.in_the_way(journal)
     if _supports(journal.parent, "lockf"):
         return sqlite3.connect(journal)
     # Safe, since this process holds the folder. A batch is still atomic.
     return sqlite3.connect(f"{journal.absolute().as_uri()}?nolock=1", uri=True)
 
 
-def outputs_of(folder: Path, plan: Plan, mat: bool) -> dict[str, Output]:
+def outputs_of(folder: Path, plan: Plan, mat: bool) -> dict[str, writing.Output]:
     """By file name."""
-    is_asked = {BUDGET_FILE: plan.budget is not None, MAT_FILE: mat}
-    outputs = outputs_in(folder, "study", [name for name in is_asked if not is_asked[name]])
-    return outputs | {one.path.name: one for one in figure_outputs(folder, plan.figures)}
+    is_asked = {writing.BUDGET_FILE: plan.budget is not None, writing.MAT_FILE: mat}
+    outputs = writing.outputs_in(folder, "study", [name for name in is_asked if not is_asked[name]])
+    return outputs | {one.path.name: one for one in writing.figure_outputs(folder, plan.figures)}
 
 
 def _claim(folder: Path, plan: Plan, mat: bool) -> None:
@@ -121,14 +108,14 @@ def _claim(folder: Path, plan: Plan, mat: bool) -> None:
                 "use another folder, or change only draws, titles and figures. To resume the study "
                 f"that it holds: {resuming(folder)}"
             )
-        guard(outputs)
+        writing.guard(outputs)
         dropped = stored.figures.keys() - plan.figures.keys()
-        remove_ours(figure_outputs(folder, dropped))  # they show old draws
+        writing.remove_ours(writing.figure_outputs(folder, dropped))  # they show old draws
     elif (folder / JOURNAL_FILE).exists():
-        raise in_the_way(folder / JOURNAL_FILE)
+        raise writing.in_the_way(folder / JOURNAL_FILE)
     else:
-        guard(outputs, new_study=True)
-    write_whole(folder / PLAN_FILE, plan.model_dump_json(indent=1) + "\n")
+        writing.guard(outputs, new_study=True)
+    writing.write_whole(folder / PLAN_FILE, plan.model_dump_json(indent=1) + "\n")
 
 
 def resuming(folder: Path) -> str:

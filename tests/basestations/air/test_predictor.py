@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special
 
-from basestations.air.prediction import Predictor, bin_edges
+from basestations.air.estimates import Predictor, bin_edges
 from tests.basestations.air.gaussian_fading import gaussian_fading
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, offers
-from basestations.protocol.schemes.auction.clearing import clear
+from basestations.protocol.schemes.auction.bidding import MINE, THEIRS, clear, offers
 
 
 @pytest.mark.parametrize("weights", [[1.0, 1.0, 1.0], [1.0, 2.0, 3.0], [3.0, 0.0, 1.0]])

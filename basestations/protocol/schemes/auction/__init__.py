@@ -1,7 +1,7 @@
 """The auction, in which neighbours bid to have or share each subcarrier.
 
-A `meeting` takes it to an end, lot by lot, and a `bidder` takes one side, with `bidding` and
-`clearing` as its kernels. On a moving channel it has no end.
+A `meeting` takes it to an end, lot by lot, and a `bidder` takes one side, with `bidding` as its
+kernels. On a moving channel it has no end.
 """
 
 from typing import Any

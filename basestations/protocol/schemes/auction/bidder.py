@@ -8,18 +8,7 @@ from basestations.allocation.local import water_fill
 from basestations.arrays import Floats, Ints
 from basestations.protocol.messages import Report
 from basestations.protocol.scheme import Allocation
-from basestations.protocol.schemes.auction.bidding import (
-    MINE,
-    SHARED,
-    THEIRS,
-    Bids,
-    bars,
-    least_price,
-    offers,
-    stakes,
-    tolls,
-)
-from basestations.protocol.schemes.auction.clearing import clear
+from basestations.protocol.schemes.auction import bidding
 
 LEAST_TRIAL = 0.01  # of P/N: a trial power of zero would never grow again
 FORESIGHT = 0.6  # the share of its last step, in dB, that a trial power is expected to repeat
@@ -40,11 +29,11 @@ class Bidder:
         self.power, self._weights, self._toll = power, weights, toll
         subcarriers = len(toll)
         self._least_trial = LEAST_TRIAL * power / (subcarriers + toll * power)
-        self._award = np.full(subcarriers, SHARED)
+        self._award = np.full(subcarriers, bidding.SHARED)
         self._multiplier = 0.0
         self._has_opened = False
         self._heard: Report | None = None
-        self._theirs: Bids | None = None
+        self._theirs: bidding.Bids | None = None
         self._expected = np.full(subcarriers, power / subcarriers)  # their next trial power
 
     def prepare(self, gain: Floats, band: slice | Ints, theirs: Report | None) -> None:
@@ -53,7 +42,7 @@ class Bidder:
             self._open(gain, band)
         if theirs is not None and theirs is not self._heard:
             self._heard, bids = theirs, {**theirs.values, **theirs.exact}
-            self._hear(Bids._make(bids[name] for name in Bids._fields))
+            self._hear(bidding.Bids._make(bids[name] for name in bidding.Bids._fields))
 
     def move(
         self,
@@ -68,27 +57,29 @@ class Bidder:
             return self._open(gain, band)
         if interference is None:  # take the best of all awards, and count on the other to follow
             self._clear(gain, cross, theirs, self._favour(gain, theirs, leads=True))
-            interference = 1 + cross * (theirs.trial * (self._award == SHARED))
+            interference = 1 + cross * (theirs.trial * (self._award == bidding.SHARED))
         else:  # take what the leader has left silent; elsewhere, choose to share or to stay off
             self._clear(
                 gain,
                 cross,
                 theirs,
-                bars(cross, interference) + self._favour(gain, theirs, leads=False),
+                bidding.bars(cross, interference) + self._favour(gain, theirs, leads=False),
             )
         return self._fill(gain, interference, theirs.harm)
 
-    def bid(self, gain: Floats, cross: Floats, has_data: bool = True) -> Bids:
+    def bid(self, gain: Floats, cross: Floats, has_data: bool = True) -> bidding.Bids:
         price, subcarriers = self._price(gain), len(self._award)
         if price == 0 or not has_data:
             return no_bids(subcarriers)
         owed = np.zeros(subcarriers) if self._theirs is None else self._theirs.harm
-        alone, shared, harm, trial, mean_power = offers(
+        alone, shared, harm, trial, mean_power = bidding.offers(
             gain, cross, self._weights, price + self._toll, owed, self._expected, self._least_trial
         )
-        return Bids(alone, shared, harm, trial, price, price * self.power, price * mean_power)
+        return bidding.Bids(
+            alone, shared, harm, trial, price, price * self.power, price * mean_power
+        )
 
-    def _hear(self, theirs: Bids) -> None:
+    def _hear(self, theirs: bidding.Bids) -> None:
         """Trial powers creep towards their end, so the next bids look a little ahead of them."""
         self._expected = theirs.trial
         if self._theirs is not None and self._theirs.price > 0:
@@ -98,11 +89,11 @@ class Bidder:
 
     def _open(self, gain: Floats, band: slice | Ints) -> Allocation:
         """With no bids to go on, take the station's own share of the band."""
-        self._has_opened, self._award[:] = True, THEIRS
-        self._award[band] = MINE
+        self._has_opened, self._award[:] = True, bidding.THEIRS
+        self._award[band] = bidding.MINE
         return self._fill(gain, np.ones_like(gain), np.zeros(len(self._award)))
 
-    def _favour(self, gain: Floats, theirs: Bids, leads: bool) -> Floats:
+    def _favour(self, gain: Floats, theirs: bidding.Bids, leads: bool) -> Floats:
         return np.zeros((3, len(self._award)))
 
     def _price(self, gain: Floats) -> float:
@@ -110,22 +101,22 @@ class Bidder:
 
         It is zero only if the station can carry nothing.
         """
-        least = least_price(gain, self._weights, self.power)
+        least = bidding.least_price(gain, self._weights, self.power)
         return max(self._multiplier, least) if self.power > 0 else 0.0
 
-    def _clear(self, gain: Floats, cross: Floats, theirs: Bids, favour: Floats) -> None:
+    def _clear(self, gain: Floats, cross: Floats, theirs: bidding.Bids, favour: Floats) -> None:
         """`favour`[award, subcarrier] is added to the surplus; −∞ bars an award."""
         if (price := self._price(gain)) == 0:
             return
-        surplus, spending = stakes(gain, cross, self._weights, price, self._toll, theirs)
+        surplus, spending = bidding.stakes(gain, cross, self._weights, price, self._toll, theirs)
         surplus += favour
         budget = price * self.power, theirs.budget
-        self._award = clear(surplus, spending, budget, self._award, self.passes)
+        self._award = bidding.clear(surplus, spending, budget, self._award, self.passes)
 
     def _fill(self, gain: Floats, interference: Floats, harm: Floats) -> Allocation:
         """Water-fill the station's share, paying for the harm done where it is shared."""
         nats = len(self._award) * math.log(2)  # in one bit/s/Hz
-        toll = tolls(self._award, harm) + self._toll
+        toll = bidding.tolls(self._award, harm) + self._toll
         best = water_fill(gain, interference, self.power, self._weights, toll / nats)
         latest = best.power_multiplier * nats
         self._multiplier = (latest + (self._multiplier or latest)) / 2
@@ -136,11 +127,11 @@ class TrackingBidder(Bidder):
     passes = 1  # the next update carries on
     _best_gain: Floats | None = None  # at its last move
 
-    def _hear(self, theirs: Bids) -> None:
+    def _hear(self, theirs: bidding.Bids) -> None:
         """With several reports under way, looking ahead would make the powers ring."""
         self._theirs, self._expected = theirs, theirs.trial
 
-    def _favour(self, gain: Floats, theirs: Bids, leads: bool) -> Floats:
+    def _favour(self, gain: Floats, theirs: bidding.Bids, leads: bool) -> Floats:
         """A handover wastes the subcarrier until the neighbour notices, more so if gains drift."""
         favour = super()._favour(gain, theirs, leads)
         if leads:
@@ -159,21 +150,23 @@ class TrackingBidder(Bidder):
 class PredictingBidder(TrackingBidder):
     """Predicted bids stay lively however fast the channel, so it must hold back by itself."""
 
-    def _favour(self, gain: Floats, theirs: Bids, leads: bool) -> Floats:
+    def _favour(self, gain: Floats, theirs: bidding.Bids, leads: bool) -> Floats:
         """Sharing counts on dips in the interference, which fade faster than anything else."""
         favour, drift = np.zeros((3, len(self._award))), self._drift(gain)
         cost = drift * min(theirs.spending, self._weights.max())
         if leads:
             reluctance = RELUCTANCE * cost * (1 + (drift / FAST_DRIFT) ** 2)
-            favour[self._award, np.arange(len(self._award))] = reluctance * (self._award != SHARED)
-        favour[SHARED] -= SHARING_COST * cost
+            favour[self._award, np.arange(len(self._award))] = reluctance * (
+                self._award != bidding.SHARED
+            )
+        favour[bidding.SHARED] -= SHARING_COST * cost
         return favour
 
 
-def no_bids(subcarriers: int) -> Bids:
-    return Bids._make((*np.zeros((4, subcarriers)), 0.0, 0.0, 0.0))
+def no_bids(subcarriers: int) -> bidding.Bids:
+    return bidding.Bids._make((*np.zeros((4, subcarriers)), 0.0, 0.0, 0.0))
 
 
-def as_report(bids: Bids, **news: float) -> Report:
+def as_report(bids: bidding.Bids, **news: float) -> Report:
     named = list(bids._asdict().items())
     return Report(dict(named[:4]), dict(named[4:]) | news)

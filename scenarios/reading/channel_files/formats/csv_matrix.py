@@ -9,23 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.reading.channel_files.formats.csv_labels import (
-    MARK_LABELS,
-    NUMBERS,
-    STARTS_AS_NUMBER,
-    Fields,
-    check_for_labels,
-    is_name,
-    without_labels,
-)
-from scenarios.reading.channel_files.formats.csv_numbers import (
-    SET_DECIMAL,
-    Column,
-    check_last_gain,
-    gains_in,
-)
+from scenarios.reading.channel_files.formats import csv_labels, csv_numbers
 from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, check_text_size
+from scenarios.reading.channel_files.limits import check_text_size
+from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored
 from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import ChannelKeys
@@ -54,7 +41,7 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
     table = _split(lines, delimiter)
     titles = _titles(table, log)
     table = {number: fields for number, fields in table.items() if number not in titles}
-    table = _rectangle(*without_labels(titles, table, path.name, log), log)
+    table = _rectangle(*csv_labels.without_labels(titles, table, path.name, log), log)
     if gaps := [number + 1 for number in list(table)[:-1] if number + 1 not in table]:
         log.warn(
             f"line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
@@ -63,14 +50,20 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
     texts = list(chain(*table.values()))
     shape = len(table), len(texts) // len(table)
     is_open = max(table) == text.count("\n") + 1 and text.endswith(texts[-1])
-    column = Column("a gain", texts, np.repeat(list(table), shape[1]), delimiter, is_open)
+    column = csv_numbers.Column(
+        "a gain", texts, np.repeat(list(table), shape[1]), delimiter, is_open
+    )
     read = partial(_values, column, shape, path.name, settings, log)
     # As in MATLAB, a single row or column may stand for a vector.
     return {"matrix": Stored(shape, np.dtype(float).itemsize, read, matlab=1 in shape)}
 
 
 def _delimiter(lines: Lines, decimal: str | None) -> str:
-    numeric = {n: line for n, line in lines.items() if NUMBERS.fullmatch(line.translate(AS_TYPED))}
+    numeric = {
+        n: line
+        for n, line in lines.items()
+        if csv_labels.NUMBERS.fullmatch(line.translate(AS_TYPED))
+    }
     if not numeric:
         return _delimiter_after_labels(lines, decimal)
     number, line = next(iter(numeric.items()))
@@ -85,7 +78,7 @@ def _delimiter(lines: Lines, decimal: str | None) -> str:
         return ","
     if decimal is None:
         doubt = "whose commas may be decimal ones"
-        raise Refusal(f"line {number} is {reprlib.repr(line)}, {doubt}; {SET_DECIMAL}")
+        raise Refusal(f"line {number} is {reprlib.repr(line)}, {doubt}; {csv_numbers.SET_DECIMAL}")
     return " " if decimal == "," else ","
 
 
@@ -106,10 +99,14 @@ def _delimiter_after_labels(lines: Lines, decimal: str | None) -> str:
 
 def _is_labelled(fields: list[str]) -> bool:
     texts = [text for field in fields if (text := field.translate(AS_TYPED).strip())]
-    return len(texts) > 1 and is_name(texts[0]) and all(map(_ONE_NUMBER.fullmatch, texts[1:]))
+    return (
+        len(texts) > 1
+        and csv_labels.is_name(texts[0])
+        and all(map(_ONE_NUMBER.fullmatch, texts[1:]))
+    )
 
 
-def _split(lines: Lines, delimiter: str) -> Fields:
+def _split(lines: Lines, delimiter: str) -> csv_labels.Fields:
     table = {}
     for number, line in lines.items():
         plain = line.strip() if delimiter == " " else line
@@ -120,17 +117,17 @@ def _split(lines: Lines, delimiter: str) -> Fields:
     return {number: fields for number, fields in table.items() if "".join(fields).strip()}
 
 
-def _titles(table: Fields, log: Log) -> Fields:
+def _titles(table: csv_labels.Fields, log: Log) -> csv_labels.Fields:
     """A line that may be a damaged row of gains is no title, so that no user is lost."""
-    titles: Fields = {}
+    titles: csv_labels.Fields = {}
     last = table[max(table)]
     for number, fields in table.items():
         texts = [field.translate(AS_TYPED) for field in fields if field.strip()]
-        are_numbers = [bool(STARTS_AS_NUMBER.match(text)) for text in texts]
+        are_numbers = [bool(csv_labels.STARTS_AS_NUMBER.match(text)) for text in texts]
         is_failed = all(text.startswith("#") for text in texts) and len(fields) == len(last)
         if is_failed or are_numbers[0] or (any(are_numbers) and len(fields) == len(last)):
             return titles
-        has_no_words = len(texts) > 1 and not any(map(is_name, texts[1:]))
+        has_no_words = len(texts) > 1 and not any(map(csv_labels.is_name, texts[1:]))
         if _is_labelled(last) and (has_no_words or _stem(fields) == _stem(last)):
             return titles
         log.notes.append(f"Line {number} of the channel file was skipped as a title or a header.")
@@ -143,7 +140,7 @@ def _stem(fields: list[str]) -> str:
     return re.sub(r"\d+", "0", next(filter(str.strip, fields)))
 
 
-def _rectangle(table: Fields, start: int, log: Log) -> Fields:
+def _rectangle(table: csv_labels.Fields, start: int, log: Log) -> csv_labels.Fields:
     """From the place `start` on, and without the empty columns that a spreadsheet may leave."""
     filled = {
         number: [place for place, field in enumerate(fields) if field.strip()]
@@ -152,7 +149,11 @@ def _rectangle(table: Fields, start: int, log: Log) -> Fields:
     first = min(table)
     for number, places in filled.items():
         if empty := sorted(set(range(start, places[-1])) - set(places)):
-            mend = f", or if the matrix is labelled, {MARK_LABELS}" if number == first else ""
+            mend = (
+                f", or if the matrix is labelled, {csv_labels.MARK_LABELS}"
+                if number == first
+                else ""
+            )
             raise Refusal(
                 f"line {number}: field {empty[0] + 1} is empty; give every link a number{mend}"
             )
@@ -167,16 +168,16 @@ def _rectangle(table: Fields, start: int, log: Log) -> Fields:
 
 
 def _values(
-    column: Column, shape: tuple[int, int], file: str, settings: ChannelKeys, log: Log
+    column: csv_numbers.Column, shape: tuple[int, int], file: str, settings: ChannelKeys, log: Log
 ) -> Array:
     log.reading["table"] = f"a plain matrix, separated by {DELIMITERS[column.delimiter]}"
-    values = np.array(gains_in(column, settings, log))
+    values = np.array(csv_numbers.gains_in(column, settings, log))
     if column.is_open:
-        check_last_gain(column, abs(values), log)
+        csv_numbers.check_last_gain(column, abs(values), log)
     if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(values == 0)):
         log.warn(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
     values = values.reshape(shape)
-    check_for_labels("row", values, file, log)
-    check_for_labels("column", values.T, file, log)
+    csv_labels.check_for_labels("row", values, file, log)
+    csv_labels.check_for_labels("column", values.T, file, log)
     are_integers = all(re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) for text in column.texts)
     return values.astype(int) if are_integers else values

@@ -16,14 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.reading.channel_files.formats.csv_numbers import (
-    Column,
-    check_last_gain,
-    gains_in,
-    indices_in,
-)
+from scenarios.reading.channel_files.formats import csv_numbers
 from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, check_lengths
+from scenarios.reading.channel_files.limits import check_lengths
+from scenarios.reading.channel_files.stored import Array, Log, Refusal
 from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
 from scenarios.schema.channel import AXES, BY_STRENGTH, ChannelKeys, Unit
@@ -62,7 +58,7 @@ def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array
     columns, unit = _split(read_text(path, size_limits.CSV_BYTES, EXPECTED), settings, log)
     settings = settings.model_copy(update={"unit": unit})
     gains = columns.get("gain") or columns["gain_db"]
-    labels = {axis: indices_in(columns[axis]) for axis in AXES if axis in columns}
+    labels = {axis: csv_numbers.indices_in(columns[axis]) for axis in AXES if axis in columns}
     serving = _serving_column(columns, settings, log)
     if serving is not None:
         labels["user"] = _users_across_cells(gains.lines, labels, serving, log)
@@ -91,10 +87,10 @@ def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array
     return gain, serving
 
 
-def _gains(column: Column, settings: ChannelKeys, log: Log) -> tuple[Floats, Array]:
+def _gains(column: csv_numbers.Column, settings: ChannelKeys, log: Log) -> tuple[Floats, Array]:
     """Row by row: as power gains, and as written."""
     log.reading["gains"] = name = column.name
-    numbers = gains_in(column, settings, log)
+    numbers = csv_numbers.gains_in(column, settings, log)
     kinds = {np.dtype(kind).kind for kind in set(map(type, filter(None, numbers)))}
     unit = unit_of(name, {*kinds} or {"f"}, settings, log)
     values, lines = np.array(numbers), column.lines
@@ -102,11 +98,13 @@ def _gains(column: Column, settings: ChannelKeys, log: Log) -> tuple[Floats, Arr
     if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(gain == 0)):
         log.warn(f"{zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows.")
     if column.is_open:
-        check_last_gain(column, gain, log)
+        csv_numbers.check_last_gain(column, gain, log)
     return gain, values
 
 
-def _serving_column(columns: dict[str, Column], settings: ChannelKeys, log: Log) -> Ints | None:
+def _serving_column(
+    columns: dict[str, csv_numbers.Column], settings: ChannelKeys, log: Log
+) -> Ints | None:
     if isinstance(settings.serving, list) or settings.serving in BY_STRENGTH:
         return None
     if settings.serving is None and "serving" not in columns:
@@ -114,7 +112,7 @@ def _serving_column(columns: dict[str, Column], settings: ChannelKeys, log: Log)
     if "serving" not in columns or (settings.serving or "serving").lower() != "serving":
         raise Refusal("name the column serving, and remove channel.serving")
     log.reading["serving"] = "from the column serving"
-    return indices_in(columns["serving"])
+    return csv_numbers.indices_in(columns["serving"])
 
 
 def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, log: Log) -> Ints:
@@ -168,7 +166,9 @@ def _row_order(
     return order
 
 
-def _split(text: str, settings: ChannelKeys, log: Log) -> tuple[dict[str, Column], Unit | None]:
+def _split(
+    text: str, settings: ChannelKeys, log: Log
+) -> tuple[dict[str, csv_numbers.Column], Unit | None]:
     """The known columns, and the unit of the gains if the file or the scenario gives one."""
     lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
     above, delimiter, header = _find_header(lines)
@@ -208,7 +208,9 @@ def _split(text: str, settings: ChannelKeys, log: Log) -> tuple[dict[str, Column
     is_closed = text[-1] in f"{delimiter} \t" or (text[-1] == '"' and text.count('"') % 2 == 0)
     open_place = width - 1 if ends_in_row and not is_closed else None
     found = {
-        name: Column(name, texts, np.asarray(numbers), delimiter, places[name] == open_place)
+        name: csv_numbers.Column(
+            name, texts, np.asarray(numbers), delimiter, places[name] == open_place
+        )
         for name, texts in columns.items()
     }
     return found, _stated_unit(gain, units, remarked, settings.unit, log)

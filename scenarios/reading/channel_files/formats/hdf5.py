@@ -10,7 +10,8 @@ import h5py
 import numpy as np
 
 from scenarios.reading.channel_files.formats.matlab import NUMERIC, subscripts
-from scenarios.reading.channel_files.stored import Array, Refusal, Stored, check_listing
+from scenarios.reading.channel_files.limits import check_listing
+from scenarios.reading.channel_files.stored import Array, Refusal, Stored
 
 
 def hdf5_arrays(path: Path, open_files: ExitStack, matlab: bool) -> dict[str, Stored]:

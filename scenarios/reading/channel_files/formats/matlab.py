@@ -12,13 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from scenarios.reading.channel_files.stored import (
-    Array,
-    Refusal,
-    Stored,
-    check_listing,
-    check_unpacked,
-)
+from scenarios.reading.channel_files.limits import check_listing, check_unpacked
+from scenarios.reading.channel_files.stored import Array, Refusal, Stored
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # types of data element

@@ -10,7 +10,8 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from scenarios.reading.channel_files.stored import Array, Refusal, Stored, check_listing
+from scenarios.reading.channel_files.limits import check_listing
+from scenarios.reading.channel_files.stored import Array, Refusal, Stored
 
 
 def npy_arrays(path: Path, _: ExitStack) -> dict[str, Stored]:

@@ -12,13 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.reading.channel_files.formats.matlab import subscripts
-from scenarios.reading.channel_files.stored import (
-    Array,
-    Refusal,
-    Stored,
-    check_listing,
-    check_text_size,
-)
+from scenarios.reading.channel_files.limits import check_listing, check_text_size
+from scenarios.reading.channel_files.stored import Array, Refusal, Stored
 from scenarios.reading.documents import printable
 
 # A variable, a cell's entry and a struct's field all begin so.
