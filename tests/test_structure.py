@@ -49,7 +49,6 @@ HANDED_ON = {
 # Files of these names have one subject, each on its own floor.
 RELATED = {
     "channel.py",  # its keys, what is built from them, and the model
-    "events.py",  # likewise
     "runs.py",  # the calls, and their commands
     "studies.py",  # likewise
     "search.py",  # of the local and of the central solver
