@@ -70,9 +70,8 @@ def run_and_report(
 
 
 def _begin_stress(out: Path, own: Backlog, stress: PlannedStress, rerun_changed: bool) -> Backlog:
-    writing.guard(
-        writing.outputs_in(out, "stress").values(), new_study=stored_stress(own.journal) is None
-    )
+    outputs = writing.outputs_in(out, "stress").values()
+    writing.guard(outputs, new_study=stored_stress(own.journal) is None)
     journal = Journal(own.journal.database, own.journal.plan, list(stress.scenarios))
     store_stress(journal, stress.plan)
     extra = Backlog(journal, list(stress.scenarios.values()), rerun_changed)
@@ -129,22 +128,18 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
     summary, stressed = summarise(journal), stress_findings(journal)
     outputs = outputs_of(folder, journal.plan, mat)
     writing.guard(outputs.values())  # a file may have come while the study ran
-    runs, budget, matlab = (
-        outputs[writing.RUNS_FILE],
-        outputs[writing.BUDGET_FILE],
-        outputs[writing.MAT_FILE],
-    )
-    tables.write_runs(runs.path, journal)
-    tables.write_csv(outputs[writing.SUMMARY_FILE].path, tables.summary_rows(summary))
+    budget, matlab = outputs[writing.BUDGET_FILE], outputs[writing.MAT_FILE]
+    tables.write_runs(folder / writing.RUNS_FILE, journal)
+    tables.write_csv(folder / writing.SUMMARY_FILE, tables.summary_rows(summary))
     if found := budgets(summary):
         tables.write_csv(budget.path, tables.budget_rows(summary.plan, found))
     else:
         writing.remove_ours([budget])
     if matlab.asked_for or matlab.is_ours():  # never leave one that the rest has outgrown
-        tables.write_mat(matlab.path, runs.path, summary)
+        tables.write_mat(matlab.path, folder / writing.RUNS_FILE, summary)
     if stressed:
         _write_stress(folder, summary.plan, stressed)
-    write_page(outputs[writing.PAGE_FILE].path, summary, stressed, save_figures(folder, summary))
+    write_page(folder / writing.PAGE_FILE, summary, stressed, save_figures(folder, summary))
     for output in (budget, matlab):
         if output.path.exists() and not output.is_ours():
             print(f"{output.path} is not this study's, and was left as it is.", file=sys.stderr)
@@ -156,6 +151,6 @@ def _write_stress(folder: Path, plan: Plan, stressed: Stressed) -> None:
     if stressed.findings:
         writing.guard(outputs)
         tables.write_csv(folder / writing.STRESS_FILE, stress_rows(plan, stressed))
-        save_stress_figure(folder / writing.STRESS_PNG, folder / writing.STRESS_PDF, plan, stressed)
+        save_stress_figure(folder, plan, stressed)
     else:
         writing.remove_ours(outputs)

@@ -12,18 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend as DrawnLegend
 
 from scenarios.reports.mathtext import as_mathtext
-from scenarios.reports.study.panels import (
-    Legend,
-    Panel,
-    Room,
-    draw_classes,
-    draw_curves,
-    draw_distribution,
-    draw_heatmap,
-    draw_points,
-)
-from scenarios.reports.study.scales import label_for, number_for
-from scenarios.runs.measures import LISTS
+from scenarios.reports.study.panels import Legend, Panel, Room, draw_classes, draw_panel
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.name_checks import panel_axes
@@ -165,7 +154,7 @@ def draw_figure(summary: Summary, settings: FigureKeys) -> Figure:
     legend: Legend = {}
     for number, (axes, place) in enumerate(zip(grid, places, strict=False)):
         panel = Panel(summary, settings, place | settings.at, sheet.room)
-        legend |= _draw_panel(axes, panel)
+        legend |= draw_panel(axes, panel)
         if number % sheet.columns:
             axes.set_ylabel("")
         if settings.width_inches is not None and number + sheet.columns < len(places):
@@ -195,19 +184,5 @@ def draw_one_panel(axes: Axes, summary: Summary, name: str | None, at: dict[str,
         if axis not in place or value not in plan.axes[axis].values:
             choices = "; ".join(f"{one} from {plan.axes[one].values}" for one in place) or "none"
             raise InputError(f"{axis} = {value!r}: this figure's panels are by {choices}")
-    if legend := _draw_panel(axes, Panel(summary, settings, place | at, Room())):
+    if legend := draw_panel(axes, Panel(summary, settings, place | at, Room())):
         axes.legend(legend.values(), map(as_mathtext, legend), fontsize="small")
-
-
-def _draw_panel(axes: Axes, panel: Panel) -> Legend:
-    plan, settings = panel.summary.plan, panel.settings
-    draw = draw_points if settings.x is None else draw_heatmap if settings.map else draw_curves
-    legend = (draw_distribution if settings.y in LISTS else draw)(axes, panel)
-    titles = []
-    for axis, value in panel.place.items():
-        sweep = plan.axes[axis]
-        text = number_for(sweep, value, panel.in_ms)
-        titles.append(f"{label_for(sweep, panel.in_ms)}: {text}")
-    joint = "; " if len("; ".join(titles)) <= panel.room.title else "\n"
-    axes.set_title(joint.join(as_mathtext(title, panel.room.title) for title in titles))
-    return legend

@@ -12,7 +12,7 @@ from backhaul.link import CLASSES
 from basestations.arrays import Floats
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study import scales
-from scenarios.runs.measures import METRICS, MORE
+from scenarios.runs.measures import LISTS, METRICS, MORE
 from scenarios.runs.objective import objective_of
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import Estimate
@@ -20,19 +20,15 @@ from scenarios.studies.planning.columns import label_of
 from scenarios.studies.planning.plan import Place, Sweep, Value
 from scenarios.studies.planning.study_file import FigureKeys
 
+# Okabe and Ito's first.
 COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#555555",
-    "#882255",
-    "#117733",
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#555555", "#882255", "#117733"),
 )
 MARKERS = "osv^DP<>Xp*"
 DASHES = "-", "--", "-.", ":"
+_MARK: dict[str, Any] = {"linestyle": "", "ms": 8, "mfc": "white", "mec": "black", "clip_on": False}
+_CLASS_BAR: dict[str, Any] = {"color": "0.55", "lw": 3, "solid_capstyle": "butt", "scalex": False}
 OPTIMUM_OF = {"sum_rate": "optimal_rate", "gain": "optimal_gain"}
 
 Legend = dict[str, Any]  # from label to what was drawn
@@ -93,7 +89,21 @@ class Panel:
         }
 
 
-def draw_curves(axes: Axes, panel: Panel) -> Legend:
+def draw_panel(axes: Axes, panel: Panel) -> Legend:
+    plan, settings = panel.summary.plan, panel.settings
+    draw = _draw_points if settings.x is None else _draw_heatmap if settings.map else _draw_curves
+    legend = (_draw_distribution if settings.y in LISTS else draw)(axes, panel)
+    titles = []
+    for axis, value in panel.place.items():
+        sweep = plan.axes[axis]
+        text = scales.number_for(sweep, value, panel.in_ms)
+        titles.append(f"{scales.label_for(sweep, panel.in_ms)}: {text}")
+    joint = "; " if len("; ".join(titles)) <= panel.room.title else "\n"
+    axes.set_title(joint.join(as_mathtext(title, panel.room.title) for title in titles))
+    return legend
+
+
+def _draw_curves(axes: Axes, panel: Panel) -> Legend:
     plan, settings, legend = panel.summary.plan, panel.settings, {}
     assert settings.x is not None
     sweep = plan.axes[settings.x]
@@ -125,7 +135,7 @@ def draw_curves(axes: Axes, panel: Panel) -> Legend:
     return legend
 
 
-def draw_distribution(axes: Axes, panel: Panel) -> Legend:
+def _draw_distribution(axes: Axes, panel: Panel) -> Legend:
     """Over the users of all draws."""
     legend, plan, curves = {}, panel.summary.plan, panel.summary.distributions[panel.settings.y]
     for variant in panel.variants:
@@ -141,7 +151,7 @@ def draw_distribution(axes: Axes, panel: Panel) -> Legend:
     return legend
 
 
-def draw_points(axes: Axes, panel: Panel) -> Legend:
+def _draw_points(axes: Axes, panel: Panel) -> Legend:
     for row, variant in enumerate(panel.variants):
         mean, low, high = panel.values(panel.settings.y, variant, [{}])
         axes.errorbar(mean, row, xerr=(mean - low, high - mean), capsize=3, **panel.style(variant))
@@ -154,7 +164,7 @@ def draw_points(axes: Axes, panel: Panel) -> Legend:
     return {}
 
 
-def draw_heatmap(axes: Axes, panel: Panel) -> Legend:
+def _draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     """The first variant as a surface. The others are marked on the scale, and at their limits."""
     plan, settings = panel.summary.plan, panel.settings
     assert settings.x is not None and settings.map is not None
@@ -171,40 +181,26 @@ def draw_heatmap(axes: Axes, panel: Panel) -> Legend:
         if not (plan.sweeps(variant, settings.x) or plan.sweeps(variant, settings.map))
     }
     levels = np.ma.masked_invalid([*surface.ravel(), *marks.values()])
-    pad = 0.03 * np.ma.ptp(levels)
-    mesh = axes.pcolormesh(
-        scales.cell_edges(x),
-        scales.cell_edges(y),
-        surface,
-        cmap="cividis",
-        vmin=levels.min(),
-        vmax=levels.max() + pad,
-    )
+    highest = levels.max() + 0.03 * np.ma.ptp(levels)
+    edges = scales.cell_edges(x), scales.cell_edges(y)
+    mesh = axes.pcolormesh(*edges, surface, cmap="cividis", vmin=levels.min(), vmax=highest)
     bar = axes.figure.colorbar(mesh, ax=axes)
     panel.name_axis(bar.long_axis, settings.y)
     scale = 1e3 if panel.shows_ms(settings.y) else 1
     scales.set_axis(axes, "x", sweeps[0], panel.in_ms, panel.room.across)
     scales.set_axis(axes, "y", sweeps[1], panel.in_ms, panel.room.up)
     legend = {}
-    look: dict[str, Any] = {
-        "linestyle": "",
-        "ms": 8,
-        "mfc": "white",
-        "mec": "black",
-        "clip_on": False,
-    }
     row, column = np.unravel_index(np.nanargmax(surface), surface.shape)
     rises = settings.y in METRICS and METRICS[settings.y].better == MORE
     is_gain = settings.y in ("gain", "optimal_gain") and plan.measure in METRICS
     top = "best" if rises or is_gain else "highest"
     label = f"{panel.variants[0]}, {top} on the grid: {scale * surface[row, column]:.2f}"
-    (legend[label],) = axes.plot(x[column], y[row], marker="o", **look)
+    (legend[label],) = axes.plot(x[column], y[row], marker="o", **_MARK)
     for (variant, level), marker in zip(marks.items(), "*^sD" * len(marks), strict=False):
-        (legend[f"{variant}: {scale * level:.2f}"],) = bar.ax.plot(
-            0.5, level, marker=marker, **look
-        )
+        label = f"{variant}: {scale * level:.2f}"
+        (legend[label],) = bar.ax.plot(0.5, level, marker=marker, **_MARK)
         spot = [_limit_on(sweep, panel.summary, variant, panel.place) for sweep in sweeps]
-        axes.plot(*spot, marker=marker, **look)
+        axes.plot(*spot, marker=marker, **_MARK)
     return legend
 
 
@@ -249,15 +245,7 @@ def draw_classes(axes: Axes) -> None:
     for row, (name, kind) in enumerate(CLASSES.items()):
         if row and left < kind.least_latency_s < right:
             height, span = 1.005 - 0.04 * row, (kind.least_latency_s, kind.most_latency_s)
-            axes.plot(
-                span,
-                [height] * 2,
-                color="0.55",
-                lw=3,
-                solid_capstyle="butt",
-                transform=across,
-                scalex=False,
-            )
+            axes.plot(span, [height] * 2, transform=across, **_CLASS_BAR)
             axes.text(
                 span[0], height, f"{name}  ", ha="right", va="center", size=7, transform=across
             )

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,26 +14,17 @@ from rich.text import Text
 from backhaul.link import CLASSES
 from scenarios.reports.study.caveats import warnings
 from scenarios.reports.study.scales import value_text
-from scenarios.reports.study.stress import (
-    left_out_lines,
-    stress_grid,
-    stress_headline,
-    stress_rule,
-    worst_first,
-)
+from scenarios.reports.study.stress import stress_section, stress_summary
 from scenarios.reports.wording import Grid, counted, duration, table
 from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.version import VERSION
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.budget import Budget, Crossing, budgets
 from scenarios.studies.planning.columns import OUTCOMES, label_of
-from scenarios.studies.planning.plan import Plan
-from scenarios.studies.stress.assessment import HOLDS
 from scenarios.studies.stress.findings import Stressed
-from scenarios.writing import PAGE_FILE, STRESS_FILE, STRESS_PNG, write_whole
+from scenarios.writing import PAGE_FILE, write_whole
 
 POINTS_SHOWN = 30
-VERDICTS_SHOWN = 10
 _FITTING = (
     'A class fits only if its whole range is within "sure up to": the lower end of the budget\'s '
     "95% interval, and at most the longest latency swept."
@@ -75,14 +66,8 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
         ]
         for budget in budgets(summary)
     ]
-    headings = (
-        _heading(summary, "gain"),
-        "budget",
-        "half the gain",
-        "sure up to",
-        "classes that fit",
-    )
-    return ["variant", *others, *headings], rows
+    headings = "budget", "half the gain", "sure up to", "classes that fit"
+    return ["variant", *others, _heading(summary, "gain"), *headings], rows
 
 
 def study_summary(summary: Summary, stressed: Stressed | None, folder: Path) -> Group:
@@ -95,40 +80,15 @@ def study_summary(summary: Summary, stressed: Stressed | None, folder: Path) -> 
     shown: list[RenderableType] = [table(*grid), Text()] if len(grid[1]) <= POINTS_SHOWN else []
     if shown and plan.budget:
         shown.append(Text(f"{_FITTING}\n"))
-    shown += _stress_summary(plan, stressed)
+    if stressed and stressed.findings:
+        shown += stress_summary(plan, stressed)
     ending = [*map(Text, warnings(summary, stressed)), Text(f"The report is {folder / PAGE_FILE}")]
     return Group(*parts, *shown, *ending)
 
 
-def _stress_summary(plan: Plan, stressed: Stressed | None) -> Iterator[RenderableType]:
-    if not (stressed and stressed.findings):
-        return
-    yield Text(stress_headline(stressed), "bold")
-    if doubtful := [one for one in worst_first(stressed) if one.assessment.verdict != HOLDS]:
-        yield from (Text(), table(*stress_grid(plan, doubtful[:VERDICTS_SHOWN]), left=3))
-        yield Text(f"and {len(rest):,} more\n" if (rest := doubtful[VERDICTS_SHOWN:]) else "")
-    yield from map(Text, left_out_lines(stressed))
-    yield Text(f"{stress_rule(stressed)} All verdicts are in {STRESS_FILE}.\n")
-
-
-def _stress_section(
-    plan: Plan, stressed: Stressed | None, picture: Path
-) -> dict[str, object] | None:
-    if not (stressed and stressed.findings):
-        return None
-    return {
-        "headline": stress_headline(stressed),
-        "rule": stress_rule(stressed),
-        "image": base64.b64encode(picture.read_bytes()).decode(),
-        "grid": stress_grid(plan, worst_first(stressed), stressed.alpha),
-        "left_out": list(left_out_lines(stressed)),
-    }
-
-
 def _outcomes(summary: Summary, point: int) -> str:
-    counts = {
-        name: runs[point] for name, runs in summary.run_counts.outcomes.items() if runs[point]
-    }
+    outcomes = summary.run_counts.outcomes
+    counts = {name: runs[point] for name, runs in outcomes.items() if runs[point]}
     texts = {name: f"{count} {name}" for name, count in counts.items() if name in OUTCOMES}
     if why := ", ".join(f"{count} {name}" for name, count in counts.items() if name not in texts):
         texts["timeout"] += f" ({why})"
@@ -200,11 +160,8 @@ def write_page(
     # Shares of outcomes have lopsided intervals, and stand in the table as counts instead.
     drawn = [column for column in plan.shown if column in METRICS] + plan.shown_details
     columns = ["sum_rate", "bs1_rate", "bs2_rate", plan.measure, "gain", *drawn]
-    environment = Environment(
-        loader=PackageLoader("scenarios.reports.study", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
+    loader = PackageLoader("scenarios.reports.study", ".")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     page = environment.get_template("page.html").render(
         plan=plan,
         size=f"{counted(len(plan.points), 'point')} on the same {counted(plan.draws, 'draw')}",
@@ -216,7 +173,7 @@ def write_page(
         labels={name: label_of(name, plan.measure) for name in plan.shown},
         budget=budget_grid(summary),
         fitting=_FITTING,
-        stress=_stress_section(plan, stressed, path.with_name(STRESS_PNG)),
+        stress=stressed and stressed.findings and stress_section(plan, stressed, path.parent),
         classes={
             name: f"{duration(kind.least_latency_s)} to {duration(kind.most_latency_s)}"
             for name, kind in CLASSES.items()

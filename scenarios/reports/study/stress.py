@@ -1,5 +1,6 @@
 """A stress test's verdicts in words, in a table and in one picture."""
 
+import base64
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,17 +9,21 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from rich.console import RenderableType
+from rich.text import Text
 
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.figures import FOR_PRINT, save_figure
 from scenarios.reports.study.scales import value_text
-from scenarios.reports.wording import Grid, counted, listed
+from scenarios.reports.wording import Grid, counted, listed, table
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.stress.assessment import FLIPS, HOLDS, MOVES, NEGLIGIBLE, UNCLEAR, VERDICTS
 from scenarios.studies.stress.findings import Stressed, StressFinding
+from scenarios.writing import STRESS_FILE, STRESS_PDF, STRESS_PNG
 
 MOST_POINTS_DRAWN = 30
+VERDICTS_SHOWN = 10
 # Fill and ink. The worse is the darker, so that the picture reads in grey.
 _COLOURS = {
     FLIPS: ("#a61c1c", "white"),
@@ -34,14 +39,35 @@ def stress_headline(stressed: Stressed) -> str:
     return f"Stress test, {counted(len(stressed.findings), 'comparison')}: {tally}"
 
 
-def stress_rule(stressed: Stressed) -> str:
+def stress_summary(plan: Plan, stressed: Stressed) -> Iterator[RenderableType]:
+    """For the terminal."""
+    yield Text(stress_headline(stressed), "bold")
+    if doubtful := [one for one in _worst_first(stressed) if one.assessment.verdict != HOLDS]:
+        yield from (Text(), table(*_grid(plan, doubtful[:VERDICTS_SHOWN]), left=3))
+        yield Text(f"and {len(rest):,} more\n" if (rest := doubtful[VERDICTS_SHOWN:]) else "")
+    yield from map(Text, _left_out_lines(stressed))
+    yield Text(f"{_rule(stressed)} All verdicts are in {STRESS_FILE}.\n")
+
+
+def stress_section(plan: Plan, stressed: Stressed, folder: Path) -> dict[str, object]:
+    """For the page."""
+    return {
+        "headline": stress_headline(stressed),
+        "rule": _rule(stressed),
+        "image": base64.b64encode((folder / STRESS_PNG).read_bytes()).decode(),
+        "grid": _grid(plan, _worst_first(stressed), stressed.alpha),
+        "left_out": list(_left_out_lines(stressed)),
+    }
+
+
+def _rule(stressed: Stressed) -> str:
     return (
         f"A gain holds if it surely shifts by less than {100 * stressed.plan.margin:g}% of itself, "
         f"or {NEGLIGIBLE:.1%} of the baseline."
     )
 
 
-def left_out_lines(stressed: Stressed) -> Iterator[str]:
+def _left_out_lines(stressed: Stressed) -> Iterator[str]:
     stress = stressed.plan
     points = {one.point for one in stress.left_out} | {one.points[0] for one in stress.trials}
     changes: dict[tuple[str, int], list[str]] = {}
@@ -52,11 +78,11 @@ def left_out_lines(stressed: Stressed) -> Iterator[str]:
         yield f"Left out{where}: {listed(names)}, since {reason.rstrip('.')}."
 
 
-def worst_first(stressed: Stressed) -> list[StressFinding]:
+def _worst_first(stressed: Stressed) -> list[StressFinding]:
     return sorted(stressed.findings, key=lambda finding: finding.rank)
 
 
-def stress_grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = None) -> Grid:
+def _grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = None) -> Grid:
     """With `alpha`, it has each shift's interval, the margin and the whole note too."""
     rows = []
     for trial, evidence, assessment in findings:
@@ -77,14 +103,14 @@ def stress_grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | No
     return ["verdict", "change", "variant", *plan.axes, "gain", "becomes", *more, "note"], rows
 
 
-def save_stress_figure(png: Path, pdf: Path, plan: Plan, stressed: Stressed) -> None:
+def save_stress_figure(folder: Path, plan: Plan, stressed: Stressed) -> None:
     with matplotlib.rc_context(FOR_PRINT):  # type: ignore[arg-type]
-        save_figure(draw_stress(plan, stressed), png, pdf, dpi=200)
+        save_figure(draw_stress(plan, stressed), folder / STRESS_PNG, folder / STRESS_PDF, dpi=200)
 
 
 def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
     """A row for each point and a column for each change, with the gain in every cell."""
-    by_harm = list(dict.fromkeys(one.trial.points[0] for one in worst_first(stressed)))
+    by_harm = list(dict.fromkeys(one.trial.points[0] for one in _worst_first(stressed)))
     points = sorted(by_harm[:MOST_POINTS_DRAWN])
     changes = list(dict.fromkeys(one.trial.change for one in stressed.findings))
     names = [as_mathtext(_point_text(plan, point), 40) for point in points]

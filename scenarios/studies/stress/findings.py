@@ -41,13 +41,8 @@ class StressFinding(NamedTuple):
     def rank(self) -> tuple[int, float]:
         """The worst comes first: by its verdict, and then by its shift over its margin."""
         shift = abs(self.evidence.shift.value) if self.evidence else math.inf
-        size = (
-            shift / self.assessment.margin
-            if self.assessment.margin > 0
-            else math.inf
-            if shift
-            else 0
-        )
+        margin = self.assessment.margin
+        size = shift / margin if margin > 0 else shift and math.inf
         return VERDICTS.index(self.assessment.verdict), -size
 
 
