@@ -99,11 +99,17 @@ def _sources(module: ModuleType, seen: set[ModuleType]) -> Iterator[object]:
     for name, value in vars(module).items():
         if name.isupper() and isinstance(value, int | float | tuple):
             yield name, value
-        is_tuple = inspect.isclass(value) and issubclass(value, tuple)
-        if is_tuple or (inspect.isfunction(value) and value in _routines):
-            home = sys.modules[value.__module__]
-            if home not in seen:
-                yield from _sources(home, seen)
+        if (home := _home(value)) is not None and home not in seen:
+            yield from _sources(home, seen)
+
+
+def _home(value: object) -> ModuleType | None:
+    """The module of a routine or a named tuple. One that holds routines is its own."""
+    if inspect.ismodule(value):
+        return value if any(one.__module__ == value.__name__ for one in _routines) else None
+    is_tuple = inspect.isclass(value) and issubclass(value, tuple)
+    is_routine = inspect.isfunction(value) and value in _routines
+    return sys.modules[value.__module__] if is_tuple or is_routine else None
 
 
 @cache

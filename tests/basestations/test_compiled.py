@@ -35,8 +35,8 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
-    def load(parts=PARTS, constants="OFFSET = 0"):
-        for name, text in {"parts": parts, "constants": constants, "whole": WHOLE}.items():
+    def load(parts=PARTS, constants="OFFSET = 0", whole=WHOLE):
+        for name, text in {"parts": parts, "constants": constants, "whole": whole}.items():
             path = tmp_path / f"kernel_{name}.py"
             if not path.exists() or path.read_text() != text:
                 path.write_text(text)
@@ -71,3 +71,11 @@ def test_the_cache_notices_routines_constants_options_and_the_machine(fresh, tmp
     monkeypatch.setattr(compiled, "_machine", lambda: "another processor")
     fresh()(values, 1)
     assert len(list(tmp_path.rglob("*.nbi"))) == 5
+
+
+def test_the_cache_notices_a_routine_that_is_called_through_its_module(fresh):
+    whole = WHOLE.replace("from kernel_parts import total", "import kernel_parts")
+    whole = whole.replace("total(", "kernel_parts.total(")
+    values = np.arange(4.0)
+    assert fresh(whole=whole)(values, 1) == 6
+    assert fresh(PARTS.replace("+= value", "+= 2 * value"), whole=whole)(values, 1) == 12
