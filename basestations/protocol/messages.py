@@ -11,7 +11,7 @@ import numpy as np
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
 
-MESSAGE_HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
+HEADER_BYTES = 16  # wave 4, last change 4, time of measurement 8
 UNCHANGED = "unchanged"  # a bare header, whose time of measurement names the report that stands
 NEVER = -1  # that time, if no report has been sent
 ANNOUNCEMENT = "announcement"  # a header with nothing but that
@@ -103,7 +103,7 @@ def array_bytes(numbers: int, bits: int | None) -> int:
 
 
 def message_size(report: Report, bits: int | None) -> int:
-    return MESSAGE_HEADER_BYTES + report.size(bits)
+    return HEADER_BYTES + report.size(bits)
 
 
 def can_quantise(values: Floats) -> bool:

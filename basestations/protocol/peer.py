@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from basestations.protocol.messages import (
-    ANNOUNCEMENT,
-    MESSAGE_HEADER_BYTES,
-    NEVER,
-    NO_REPORT,
-    UNCHANGED,
-    Message,
-    Report,
-    Reports,
-)
+from basestations.protocol import messages
+from basestations.protocol.messages import NEVER, NO_REPORT, UNCHANGED, Message, Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme, same_allocation
+from basestations.protocol.schemes import NEVER_ALTER_REPORTS
 from basestations.protocol.station import Station, Step, Timer
 from basestations.protocol.termination import Termination
 from basestations.radio.rates import IDLE, cell_rate
@@ -42,9 +35,7 @@ class Peer(Station):
         self._goes_first = {peer: turn < self._turn for peer, turn in turns.items()}
         self._termination = Termination(turns, diameter)
         self._rng = rng() if self.rules.update_probability < 1 else None
-        # Our own schemes never change what they have reported, so only quantising needs a copy.
-        is_ours = type(scheme).__module__.startswith(f"{__package__}.")
-        self._copies = self.rules.report_bits is not None or not is_ours
+        self._copies = self.rules.report_bits is not None or type(scheme) not in NEVER_ALTER_REPORTS
         self._reports: dict[int, Report] = {}  # the latest for each neighbour
         self._sent_ns: dict[int, int] = {}  # when each was measured, as it was last sent
         self._unchanged: set[int] = set()  # neighbours for whom the scheme has nothing new
@@ -87,7 +78,8 @@ class Peer(Station):
         step.start_ns = start_ns = now_ns + rules.compute_ns + rules.announce_ns
         if not np.array_equal(before, self.allocation.power):
             for neighbour in self.scheme.site.neighbours:
-                message = step.messages.setdefault(neighbour, self._header(ANNOUNCEMENT, now_ns))
+                header = self._header(messages.ANNOUNCEMENT, now_ns)
+                message = step.messages.setdefault(neighbour, header)
                 message.announce(start_ns, {self.index: self.allocation.power}, rules.report_bits)
         return step
 
@@ -135,26 +127,26 @@ class Peer(Station):
         """One for each peer, unless there is no news for it and it awaits none."""
         waves = self._termination.wave, self._termination.last_change
         measured_ns, users = now_ns - self.rules.delay_ns, self.reported().user
-        messages, bits = {}, self.rules.report_bits
+        outbox, bits = {}, self.rules.report_bits
         for peer in self._goes_first:
             if peer not in self._unchanged:
                 self._sent_ns[peer] = measured_ns
             elif peer not in self._lacking or peer not in self._reports:
                 if self.heeds_messages:
-                    messages[peer] = self._header(UNCHANGED, self._sent_ns.get(peer, NEVER))
+                    outbox[peer] = self._header(UNCHANGED, self._sent_ns.get(peer, NEVER))
                 continue
             report = self._reports.get(peer, NO_REPORT)
             kind = "report" if report.values or report.exact else "token"
-            size, sent_ns = MESSAGE_HEADER_BYTES + report.size(bits), self._sent_ns[peer]
-            messages[peer] = Message(kind, self.index, report, size, sent_ns, *waves, users)
+            size, sent_ns = messages.HEADER_BYTES + report.size(bits), self._sent_ns[peer]
+            outbox[peer] = Message(kind, self.index, report, size, sent_ns, *waves, users)
         self._lacking.clear()
         for peer in self._missed:
-            messages[peer].asks_again = True
-        return messages
+            outbox[peer].asks_again = True
+        return outbox
 
     def _header(self, kind: str, measured_ns: int) -> Message:
         waves = self._termination.wave, self._termination.last_change
-        return Message(kind, self.index, NO_REPORT, MESSAGE_HEADER_BYTES, measured_ns, *waves)
+        return Message(kind, self.index, NO_REPORT, messages.HEADER_BYTES, measured_ns, *waves)
 
 
 class Loner(Peer):

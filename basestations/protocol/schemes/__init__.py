@@ -30,6 +30,8 @@ _BUILT_IN = dict(SCHEMES)
 # Users' programs may have taken a later name before we did, and then it stays theirs.
 _RESERVED = {"none", "half", "average", "peak", "pricing", "auction", "optimal", *ALIASES}
 _NEGOTIATED: dict[type[Scheme], type[Scheme]] = {Average: NegotiatedAverage, Peak: NegotiatedPeak}
+#: These very classes never change what they have reported. A subclass of one might.
+NEVER_ALTER_REPORTS = {*SCHEMES.values(), *_NEGOTIATED.values(), PairwiseAuction, TrackingAuction}
 
 
 def scheme_for(name: str, rules: Rules, cells: int, negotiates: bool) -> type[Scheme]:
