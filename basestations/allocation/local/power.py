@@ -83,17 +83,14 @@ def _respond(load: Floats, multiplier: Floats, length: float, work: Floats) -> N
             work[COST, n] += multiplier[m] * load[m, n]
     for n in range(work.shape[1]):
         moved = length * work[CHANGE, n]
-        afresh, updated = (
-            work[WEIGHT, n] - work[FLOOR, n] * work[COST, n],
-            work[EXCESS, n] - work[FLOOR, n] * moved,
-        )
+        afresh = work[WEIGHT, n] - work[FLOOR, n] * work[COST, n]
+        updated = work[EXCESS, n] - work[FLOOR, n] * moved
         work[EXCESS, n] = updated if abs(moved) < 1e-2 * work[COST, n] else afresh
     for n in range(work.shape[1]):
         x = _share(work[EXCESS, n], work[COST, n], work[CAP, n])
         work[SHARE, n] = x
-        work[CURVATURE, n] = (
-            (x + work[FLOOR, n]) / work[COST, n] if (x > 0) & (x < work[CAP, n]) else 0.0
-        )
+        is_inside = (x > 0) & (x < work[CAP, n])
+        work[CURVATURE, n] = (x + work[FLOOR, n]) / work[COST, n] if is_inside else 0.0
 
 
 @routine
@@ -247,10 +244,8 @@ def _price_closed(table: Floats, use: Floats, limits: Floats, multiplier: Floats
             continue
         for n in range(subcarriers):
             if use[m, n] > 0 and table[CAP, n] > 0:
-                worth = (
-                    table[WEIGHT, n] * table[QUALITY, n] / (subcarriers * math.log(2))
-                    - table[PRICE, n]
-                )
+                worth = table[WEIGHT, n] * table[QUALITY, n] / (subcarriers * math.log(2))
+                worth -= table[PRICE, n]
                 for other in range(len(use)):
                     worth -= multiplier[other] * use[other, n]
                 multiplier[m] += max(worth, 0.0) / use[m, n]

@@ -12,7 +12,6 @@ with almost no curvature, so `fill` solves the relaxation as if pieces were subc
 
 import heapq
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +31,8 @@ BEND = 1e-9  # of a bridge's slope, from one end to the other
 TILT = 1e-8  # raises bridges unequally, so that identical subcarriers do not all share time
 
 
-@dataclass(frozen=True)
-class _Relaxation:
-    quality: Floats  # [subcarrier, user]
+class LocalProblem(NamedTuple):
+    quality: Floats  # [user, subcarrier]
     weights: Floats
     table: Floats  # for its caps and prices
     budget: float
@@ -43,7 +41,7 @@ class _Relaxation:
 
     def relax(self, bars: Bars) -> tuple[float, Floats, list[Bars]]:
         """Return a branch's bound, its powers with time sharing, and the branches it splits to."""
-        quality, order = self.quality.copy(), self.weights.argsort(kind="stable")
+        quality, order = self.quality.T.copy(), self.weights.argsort(kind="stable")
         for subcarrier, users in bars:
             quality[subcarrier, users] = 0
         cap = np.minimum(self.table[CAP], self.budget)
@@ -67,24 +65,18 @@ class _Relaxation:
 
     def assign(self, power: Floats) -> tuple[float, Ints, Filled]:
         """Take each subcarrier's best user at this power; return their worth, them and powers."""
-        rates = np.where(power[:, None] > 0, np.log1p(self.quality * power[:, None]), self.quality)
+        quality = self.quality.T
+        rates = np.where(power[:, None] > 0, np.log1p(quality * power[:, None]), quality)
         user = (self.weights * rates).argmax(axis=1)
         table = self.table.copy()
-        table[WEIGHT], table[QUALITY] = self.weights[user], self.quality[np.arange(len(user)), user]
+        table[WEIGHT], table[QUALITY] = self.weights[user], quality[np.arange(len(user)), user]
         filled = fill(table, user, self.budget, self.leakage, self.limit)
         return float(filled[1] - table[PRICE] @ filled[0]), user, filled
 
 
-def choose_users(
-    quality: Floats,
-    weights: Floats,
-    user: Ints,
-    table: Floats,
-    budget: float,
-    leakage: Floats,
-    limit: Floats,
-) -> tuple[Ints, Filled, float]:
+def choose_users(problem: LocalProblem, user: Ints) -> tuple[Ints, Filled, float]:
     """Return the best users found, their powers, and the most that other users could add."""
+    quality, weights, table, budget, leakage, limit = problem
     # Start from the best users at an even spread of free power.
     _award(quality, weights, budget / len(user), 0.0, limit[:0], leakage, table, user)
     for _ in range(AWARDS):
@@ -93,10 +85,10 @@ def choose_users(
         *_, multiplier, multipliers = filled
         if _award(quality, weights, budget, multiplier, multipliers, leakage, table, user):
             return served, filled, 0.0
-    return _branch_and_bound(_Relaxation(quality.T, weights, table, budget, leakage, limit))
+    return _branch_and_bound(problem)
 
 
-def _branch_and_bound(problem: _Relaxation) -> tuple[Ints, Filled, float]:
+def _branch_and_bound(problem: LocalProblem) -> tuple[Ints, Filled, float]:
     bound, power, branches = problem.relax(())
     best = problem.assign(power)
     leaves = [(-bound, 0, branches)]  # a heap, with the greatest bound first

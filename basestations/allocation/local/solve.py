@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from basestations.allocation.local.power import fill
-from basestations.allocation.local.search import choose_users
+from basestations.allocation.local.search import LocalProblem, choose_users
 from basestations.allocation.local.table import tabulate
 from basestations.arrays import Floats, Ints
 
@@ -57,9 +57,7 @@ def solve_jsp(
         limit = limit.repeat(len(leakage))
     elif limit.shape != leakage.shape[:1]:
         raise _shape_error("limit", limit, f"a number or [neighbour] = {leakage.shape[:1]}")
-    return solve_arrays(
-        gain, interference, weights, _budget(power), EMPTY, leakage, limit, peak=False
-    )
+    return solve_arrays(gain, interference, weights, _budget(power), leakage, limit)
 
 
 def solve_isp(
@@ -86,9 +84,7 @@ def solve_isp(
     limits = np.empty(leakage.shape)
     limits[:] = limit
     flat = limits.ravel()
-    return solve_arrays(
-        gain, interference, weights, _budget(power), EMPTY, leakage, flat, peak=True
-    )
+    return solve_arrays(gain, interference, weights, _budget(power), leakage, flat, peak=True)
 
 
 def water_fill(
@@ -108,10 +104,7 @@ def water_fill(
         price = EMPTY
     elif (price := _floats("price", price)).shape != gain.shape[1:]:
         raise _shape_error("price", price, f"[subcarrier] = {gain.shape[1:]}")
-    budget = _budget(power)
-    return solve_arrays(
-        gain, interference, weights, budget, price, NO_NEIGHBOURS, EMPTY, peak=False
-    )
+    return solve_arrays(gain, interference, weights, _budget(power), price=price)
 
 
 def solve_arrays(
@@ -119,10 +112,10 @@ def solve_arrays(
     interference: Floats,
     weights: Floats,
     budget: float,
-    price: Floats,
-    leakage: Floats,
-    limit: Floats,
-    peak: bool,
+    leakage: Floats = NO_NEIGHBOURS,
+    limit: Floats = EMPTY,
+    price: Floats = EMPTY,
+    peak: bool = False,
 ) -> LocalSolution:
     """For contiguous float arrays of the right shapes, in which an empty one stands for none."""
     user, table, weights_differ = tabulate(
@@ -131,10 +124,8 @@ def solve_arrays(
     if peak:  # these limits are now the table's caps
         leakage, limit = NO_NEIGHBOURS, EMPTY
     if weights_differ:
-        quality = gain / interference
-        user, filled, elsewhere = choose_users(
-            quality, weights, user, table, budget, leakage, limit
-        )
+        problem = LocalProblem(gain / interference, weights, table, budget, leakage, limit)
+        user, filled, elsewhere = choose_users(problem, user)
     else:
         filled, elsewhere = fill(table, user, budget, leakage, limit), 0.0
     power, rate, gap, multiplier, multipliers = filled

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from basestations.allocation.local.solve import EMPTY, NO_NEIGHBOURS, solve_arrays
+from basestations.allocation.local.solve import solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
 from basestations.protocol.messages import NO_REPORT, Report, Reports, close
@@ -53,8 +53,7 @@ class Pricing(Scheme):
         if self.busy:
             return self._opening(seen)
         price = np.add.reduce(prices) if prices else np.zeros(site.subcarriers)
-        own = seen.gain, seen.interference, site.weights, site.power
-        best = solve_arrays(*own, price, NO_NEIGHBOURS, EMPTY, peak=False)
+        best = solve_arrays(seen.gain, seen.interference, site.weights, site.power, price=price)
         if site.rules.tracks or close(best.power, current.power, site.rules.tolerance):
             self._earlier = None
             return Allocation(best.user, best.power)

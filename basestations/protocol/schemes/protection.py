@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from basestations.allocation.local import solve_isp
-from basestations.allocation.local.solve import EMPTY, solve_arrays
+from basestations.allocation.local.solve import solve_arrays
 from basestations.arrays import Floats, Ints
 from basestations.compiled import kernel
 from basestations.protocol.messages import Report, Reports
@@ -41,13 +41,11 @@ class Protection(Scheme):
         limits = np.empty(leakage.shape if self.protects == "peak" else len(reports))
         for row, report in enumerate(reports.values()):
             leakage[row], limits[row] = report.values["cross_gain"], report.exact["limit"]
+        gain, interference = seen.gain, seen.interference
         if self.protects == "peak":
-            best = solve_isp(
-                seen.gain, seen.interference, leakage, site.power, limits, site.weights
-            )
+            best = solve_isp(gain, interference, leakage, site.power, limits, site.weights)
         else:
-            own = seen.gain, seen.interference, site.weights, site.power
-            best = solve_arrays(*own, EMPTY, leakage, limits, peak=False)
+            best = solve_arrays(gain, interference, site.weights, site.power, leakage, limits)
         return Allocation(best.user, best.power)
 
     def before_reports(self, seen: Measurement, allocation: Allocation) -> None:
