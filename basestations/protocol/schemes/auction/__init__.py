@@ -10,12 +10,7 @@ import numpy as np
 
 from basestations.protocol.messages import NO_REPORT, Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme
-from basestations.protocol.schemes.auction.bidder import (
-    PredictingBidder,
-    TrackingBidder,
-    as_report,
-    no_bids,
-)
+from basestations.protocol.schemes.auction import bidder
 from basestations.protocol.schemes.auction.meeting import Meeting, Standing
 from basestations.protocol.schemes.pricing import Pricing
 from basestations.protocol.schemes.water_filling import fill_whole_band
@@ -68,9 +63,10 @@ class TrackingAuction(Scheme):
         super().__init__(site)
         self._bidder, self._bids, self._has_moved = self._new_bidder(), NO_REPORT, False
 
-    def _new_bidder(self) -> TrackingBidder:
-        site, bidder = self.site, PredictingBidder if self.site.rules.predicts else TrackingBidder
-        return bidder(site.power, site.weights, np.zeros(site.subcarriers))
+    def _new_bidder(self) -> bidder.TrackingBidder:
+        site = self.site
+        kind = bidder.PredictingBidder if site.rules.predicts else bidder.TrackingBidder
+        return kind(site.power, site.weights, np.zeros(site.subcarriers), site.band)
 
     def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         site = self.site
@@ -80,23 +76,23 @@ class TrackingAuction(Scheme):
             self._bidder = self._new_bidder()
         theirs = reports.get(site.neighbours[0]) or None
         gain, cross = seen.gain / site.noise, seen.gain_from[site.neighbours[0]] / site.noise
-        self._bidder.prepare(gain, site.band, theirs)
+        self._bidder.prepare(gain, theirs)
         self._has_moved = True
         interference = None if site.turn == 0 else seen.interference / site.noise
-        return self._bidder.move(gain, cross, interference, site.band, theirs is not None)
+        return self._bidder.move(gain, cross, interference, theirs is not None)
 
     def before_reports(self, seen: Measurement, allocation: Allocation) -> None:
         site = self.site
         if self._has_moved:  # in a fallback, the last bids stand
             gain, cross = seen.gain / site.noise, seen.gain_from[site.neighbours[0]] / site.noise
             bids = self._bidder.bid(gain, cross, site.now.has_data)
-            self._bids, self._has_moved = as_report(bids), False
+            self._bids, self._has_moved = bidder.as_report(bids), False
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
         return self._bids
 
     def idle_report(self, last: Report) -> Report:
-        return as_report(no_bids(self.site.subcarriers))
+        return bidder.as_report(bidder.no_bids(self.site.subcarriers))
 
     @classmethod
     def refusal(cls, rules: Rules, cells: int) -> str | None:

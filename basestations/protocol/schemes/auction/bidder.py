@@ -25,8 +25,8 @@ class Bidder:
 
     passes = 20  # of `clear`
 
-    def __init__(self, power: float, weights: Floats, toll: Floats) -> None:
-        self.power, self._weights, self._toll = power, weights, toll
+    def __init__(self, power: float, weights: Floats, toll: Floats, band: slice | Ints) -> None:
+        self.power, self._weights, self._toll, self._band = power, weights, toll, band
         subcarriers = len(toll)
         self._least_trial = LEAST_TRIAL * power / (subcarriers + toll * power)
         self._award = np.full(subcarriers, bidding.SHARED)
@@ -36,35 +36,26 @@ class Bidder:
         self._theirs: bidding.Bids | None = None
         self._expected = np.full(subcarriers, power / subcarriers)  # their next trial power
 
-    def prepare(self, gain: Floats, band: slice | Ints, theirs: Report | None) -> None:
+    def prepare(self, gain: Floats, theirs: Report | None) -> None:
         """Find a first price, and take in bids that are new."""
         if not self._has_opened:
-            self._open(gain, band)
+            self._open(gain)
         if theirs is not None and theirs is not self._heard:
             self._heard, bids = theirs, {**theirs.values, **theirs.exact}
             self._hear(bidding.Bids._make(bids[name] for name in bidding.Bids._fields))
 
     def move(
-        self,
-        gain: Floats,
-        cross: Floats,
-        interference: Floats | None,
-        band: slice | Ints,
-        has_bids: bool,
+        self, gain: Floats, cross: Floats, interference: Floats | None, has_bids: bool
     ) -> Allocation:
         """The leader has no use for `interference`, and gives none."""
         if not has_bids or (theirs := self._theirs) is None:
-            return self._open(gain, band)
+            return self._open(gain)
         if interference is None:  # take the best of all awards, and count on the other to follow
             self._clear(gain, cross, theirs, self._favour(gain, theirs, leads=True))
             interference = 1 + cross * (theirs.trial * (self._award == bidding.SHARED))
         else:  # take what the leader has left silent; elsewhere, choose to share or to stay off
-            self._clear(
-                gain,
-                cross,
-                theirs,
-                bidding.bars(cross, interference) + self._favour(gain, theirs, leads=False),
-            )
+            favour = bidding.bars(cross, interference) + self._favour(gain, theirs, leads=False)
+            self._clear(gain, cross, theirs, favour)
         return self._fill(gain, interference, theirs.harm)
 
     def bid(self, gain: Floats, cross: Floats, has_data: bool = True) -> bidding.Bids:
@@ -87,10 +78,10 @@ class Bidder:
             self._expected = theirs.trial * step**FORESIGHT
         self._theirs = theirs
 
-    def _open(self, gain: Floats, band: slice | Ints) -> Allocation:
+    def _open(self, gain: Floats) -> Allocation:
         """With no bids to go on, take the station's own share of the band."""
         self._has_opened, self._award[:] = True, bidding.THEIRS
-        self._award[band] = bidding.MINE
+        self._award[self._band] = bidding.MINE
         return self._fill(gain, np.ones_like(gain), np.zeros(len(self._award)))
 
     def _favour(self, gain: Floats, theirs: bidding.Bids, leads: bool) -> Floats:
@@ -156,9 +147,8 @@ class PredictingBidder(TrackingBidder):
         cost = drift * min(theirs.spending, self._weights.max())
         if leads:
             reluctance = RELUCTANCE * cost * (1 + (drift / FAST_DRIFT) ** 2)
-            favour[self._award, np.arange(len(self._award))] = reluctance * (
-                self._award != bidding.SHARED
-            )
+            is_unshared = self._award != bidding.SHARED
+            favour[self._award, np.arange(len(self._award))] = reluctance * is_unshared
         favour[bidding.SHARED] -= SHARING_COST * cost
         return favour
 

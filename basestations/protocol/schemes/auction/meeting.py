@@ -42,7 +42,8 @@ class Meeting:
         self.site, self.partner, self._leads, self._standing = site, partner, leads, standing
         price = np.zeros(site.subcarriers) if standing is None else standing.price
         toll = price * site.subcarriers * math.log(2)
-        self._bidder = Bidder(site.power, site.weights, toll)
+        band = site.band if standing is None else np.flatnonzero(standing.allocation.power)
+        self._bidder = Bidder(site.power, site.weights, toll, band)
         self._most_lots = MOST_LOTS if standing is None else MOST_LOTS_AMONG_OTHERS
         self._moves: dict[int, Move] = {}  # by lot
         self._sum_rates: dict[int, float] = {}  # by lot; only the leader knows them
@@ -99,14 +100,13 @@ class Meeting:
     def _move(self, seen: Measurement, theirs: Report | None) -> Move:
         bidder, standing, noise = self._bidder, self._standing, self._noise(seen, theirs)
         gain, cross = seen.gain / noise, seen.gain_from[self.partner] / noise
-        band = self.site.band if standing is None else np.flatnonzero(standing.allocation.power)
         if self._leads and self.lot == 1:
             theirs = None  # under `turns` there are no bids yet, and all schedules must agree
-        bidder.prepare(gain, band, theirs)
+        bidder.prepare(gain, theirs)
         if standing is not None and self.lot == 1:
             return Move(standing.allocation, bidder.bid(gain, cross))
         interference = None if self._leads else seen.interference / noise
-        allocation = bidder.move(gain, cross, interference, band, theirs is not None)
+        allocation = bidder.move(gain, cross, interference, theirs is not None)
         return Move(allocation, bidder.bid(gain, cross))
 
     def _noise(self, seen: Measurement, theirs: Report | None) -> Floats | float:
