@@ -74,17 +74,15 @@ class Follower(Station):
         messages = {}
         self._rest(now_ns)
         if self._asked:
-            bits = self.rules.report_bits
             about = self.foreseen or seen, self.allocation
             self.scheme.before_reports(*about)
             fresh = self.scheme.report(*about, CONTROLLER)  # the controller waits for one
             report = self._report = self._report if fresh is None else self._as_sent(fresh)
             if not self._now.has_data:
                 report = Report(report.values, {**report.exact, "is_idle": True})
-            size = message_size(report, bits)
-            messages[CONTROLLER] = Message(
-                "gains", self.index, report, size, now_ns - self.rules.delay_ns
-            )
+            size = message_size(report, self.rules.report_bits)
+            measured_ns = now_ns - self.rules.delay_ns
+            messages[CONTROLLER] = Message("gains", self.index, report, size, measured_ns)
         news = self._obeyed and self._obeyed.announcement
         start_ns = news.start_ns if news and not self._fallen_back else 0
         return Step(self.allocation, messages, age_ns, is_update, start_ns)
@@ -118,29 +116,20 @@ class Controller(Core):
         self.solution = self._optimum([message.report for message in held.values()])
         asking, self._fresh = sorted(self._fresh), set()
         measured_ns = min(message.measured_ns for message in held.values())
-        messages = {}
+        powers = dict(zip(self.peers, self.solution.power, strict=True))
+        messages, rules = {}, self.rules
         for station in asking:
-            row = self.peers.index(station)
-            user, power = self.solution.user[row], self.solution.power[row]
-            report = Report(exact={"user": user.astype(np.int16), "power": power})
+            user = self.solution.user[self.peers.index(station)]
+            report = Report(exact={"user": user.astype(np.int16), "power": powers[station]})
             if "is_idle" in held[station].report.exact:  # then a new file need not wait for us
                 report = Report()
             size = message_size(report, None)
             messages[station] = Message("assignment", CONTROLLER, report, size, measured_ns)
-        if self.rules.announce_ns:
-            self._announce(
-                now_ns, dict(zip(self.peers, self.solution.power, strict=True)), messages
-            )
+            if rules.announce_ns:  # each learns when all change over, and what the others will send
+                others = {other: power for other, power in powers.items() if other != station}
+                start_ns = now_ns + rules.compute_ns + rules.announce_ns
+                messages[station].announce(start_ns, others, rules.report_bits)
         return Step(messages=messages, is_update=False)
-
-    def _announce(self, now_ns: int, powers: dict[int, Floats], orders: dict[int, Message]) -> None:
-        """Each station learns when all change over, and what the others will send."""
-        rules = self.rules
-        for station, message in orders.items():
-            others = {other: power for other, power in powers.items() if other != station}
-            message.announce(
-                now_ns + rules.compute_ns + rules.announce_ns, others, rules.report_bits
-            )
 
     def _optimum(self, reports: Sequence[Report]) -> CentralSolution:
         weights = [one.exact["weights"] * (0 if "is_idle" in one.exact else 1) for one in reports]

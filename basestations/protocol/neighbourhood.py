@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import networkx as nx
 
+Sets = tuple[tuple[int, ...], ...]  # of stations, each in ascending order
+
 
 class Neighbourhood(NamedTuple):
     """Each tuple has one entry a station."""
 
-    neighbours: tuple[tuple[int, ...], ...]
-    peers: tuple[tuple[int, ...], ...]  # its neighbours, and any that join up the graph's parts
+    neighbours: Sets
+    peers: Sets  # its neighbours, and any that join up the graph's parts
     diameter: int  # of the graph of peers
     turn: tuple[int, ...]
     band: tuple[slice, ...]
@@ -28,12 +30,9 @@ def neighbourhood(
 ) -> Neighbourhood:
     graph: nx.Graph[int] = nx.empty_graph(stations)
     graph.add_edges_from(pairs)
-    peers = _peer_graph(graph)
     turn, band = _colouring(graph, order), _reuse_bands(graph, subcarriers)
     return Neighbourhood(
-        tuple(tuple(sorted(graph[station])) for station in graph),
-        tuple(tuple(sorted((peers if joins_parts else graph)[station])) for station in graph),
-        nx.diameter(peers),
+        *_links(graph, stations, joins_parts),
         tuple(turn[station] for station in graph),
         tuple(band[station] for station in graph),
     )
@@ -45,12 +44,18 @@ def without(whole: Neighbourhood, down: frozenset[int], joins_parts: bool) -> Ne
         return whole
     graph: nx.Graph[int] = nx.from_dict_of_lists(dict(enumerate(whole.neighbours)))
     graph.remove_nodes_from(down)
-    joined = _peer_graph(graph)
+    return Neighbourhood(*_links(graph, len(whole.turn), joins_parts), whole.turn, whole.band)
+
+
+def _links(graph: "nx.Graph[int]", stations: int, joins_parts: bool) -> tuple[Sets, Sets, int]:
+    """Neighbours, peers and diameter. Parts are chained, since they interfere through the air."""
+    joined = graph.copy()
+    joined.add_edges_from(pairwise(sorted(min(part) for part in nx.connected_components(graph))))
     neighbours, peers = (
-        tuple(tuple(sorted(one.adj.get(station, ()))) for station in range(len(whole.turn)))
+        tuple(tuple(sorted(one.adj.get(station, ()))) for station in range(stations))
         for one in (graph, joined if joins_parts else graph)
     )
-    return whole._replace(neighbours=neighbours, peers=peers, diameter=nx.diameter(joined))
+    return neighbours, peers, nx.diameter(joined)
 
 
 def _colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> dict[int, int]:
@@ -75,10 +80,3 @@ def _reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> dict[int, slice]:
         edges = [-(-share * subcarriers // shares) for share in range(shares + 1)]
         bands |= {station: slice(edges[c], edges[c + 1]) for station, c in colour.items()}
     return bands
-
-
-def _peer_graph(graph: "nx.Graph[int]") -> "nx.Graph[int]":
-    """The graph with its parts chained together, since they still interfere through the air."""
-    peers = graph.copy()
-    peers.add_edges_from(pairwise(sorted(min(part) for part in nx.connected_components(graph))))
-    return peers

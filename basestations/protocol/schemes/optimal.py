@@ -25,14 +25,12 @@ class Optimal(Scheme):
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
         site = self.site
-        return Report(
-            {
-                f"gain_from_{station}": gain
-                for station, gain in enumerate(seen.gain_from)
-                if site.members is None or station in site.members
-            },
-            {"power": site.power, "noise": site.noise, "weights": site.weights},
-        )
+        gains = {
+            f"gain_from_{station}": gain
+            for station, gain in enumerate(seen.gain_from)
+            if site.members is None or station in site.members
+        }
+        return Report(gains, {"power": site.power, "noise": site.noise, "weights": site.weights})
 
     @classmethod
     def refusal(cls, rules: Rules, cells: int) -> str | None:
