@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import networkx as nx
@@ -178,18 +178,12 @@ class Topology:
             # One nanosecond a hop, so that of two equally quick routes the shorter wins.
             self._graph.add_edge(source, target, cost=spec.latency_ns + 1)
         self.random = any(spec.random for spec in links.values())
-        outages = [outage for spec in links.values() for outage in spec.outages_ns]
+        times = [time for spec in links.values() for outage in spec.outages_ns for time in outage]
         #: When a link goes down or comes up.
-        self.changes_ns = sorted(
-            {int(time) for time in chain.from_iterable(outages) if time < math.inf}
-        )
+        self.changes_ns = sorted({int(time) for time in times if time < math.inf})
+        self.last_change_ns = max(self.changes_ns, default=0)
         self._routes: dict[tuple[str, str, int, frozenset[str]], list[str]] = {}
         self._delays: dict[tuple[str, str, int, int], int] = {}
-
-    @cached_property
-    def last_change_ns(self) -> int:
-        """When a link goes down or comes up for the last time."""
-        return max(self.changes_ns, default=0)
 
     def route(
         self, source: str, target: str, now_ns: int = -1, down: frozenset[str] = frozenset()

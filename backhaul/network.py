@@ -126,9 +126,8 @@ class Network:
         packet.copies = copies
         for _ in range(copies):
             if delay_ns:
-                self._expect(
-                    self.clock.now_ns + delay_ns, 0, Flight(packet.source, packet, size, transit)
-                )
+                held_back = Flight(packet.source, packet, size, transit)
+                self._expect(self.clock.now_ns + delay_ns, 0, held_back)
             else:
                 self._forward(packet.source, packet, size, transit)
         if not copies:

@@ -9,13 +9,13 @@ from backhaul.network import HEADER_BYTES, Epoch, Network, Packet, Payload
 
 LEAST_TIMEOUT_NS = 1_000_000
 
+Deliver = Callable[[Payload], None]
+
 
 class NewestPort:
     """Sends once, and drops whatever is no newer than what it has already delivered."""
 
-    def __init__(
-        self, network: Network, name: str, deliver: Callable[[Payload], None], epoch: Epoch = ()
-    ) -> None:
+    def __init__(self, network: Network, name: str, deliver: Deliver, epoch: Epoch = ()) -> None:
         self.epoch = epoch
         self._network = network
         self._name = name
@@ -48,9 +48,7 @@ class NewestPort:
 class ReliablePort(NewestPort):
     """Delivers every message once and in order, by acknowledgement and retransmission."""
 
-    def __init__(
-        self, network: Network, name: str, deliver: Callable[[Payload], None], epoch: Epoch = ()
-    ) -> None:
+    def __init__(self, network: Network, name: str, deliver: Deliver, epoch: Epoch = ()) -> None:
         super().__init__(network, name, deliver, epoch)
         self._unacknowledged: dict[tuple[str, int], tuple[Packet, int, int]] = {}
         self._round_trip_ns: dict[str, int] = {}  # the last one measured to each peer

@@ -48,9 +48,8 @@ class Air:
         self.over_hops = Totals(HOPS, np.zeros(len(users)))
 
         most_sinr = np.inf if settings.adaptation is None else settings.adaptation.most_sinr
-        self._signals = air = silent_air(
-            len(sites), sites[0].subcarriers, sites[0].noise, most_sinr
-        )
+        subcarriers = sites[0].subcarriers
+        self._signals = air = silent_air(len(sites), subcarriers, sites[0].noise, most_sinr)
         self._stages = stages = slots.stages_of(
             settings, channel, sites, protects, warmup_ns, self._weights, air
         )
@@ -60,7 +59,7 @@ class Air:
         self._settles_by_slot = any(stage.settles_by_slot for stage in self._present)
         #: [cell, subcarrier]: what is on the air. It changes in place.
         self.power = read_only(air.power)
-        self.latest = [silence(sites[0].subcarriers)] * len(sites)  # what each last transmitted
+        self.latest = [silence(subcarriers)] * len(sites)  # what each last transmitted
         self._delivered = np.zeros(len(users))  # the rates of the last slot that was judged
 
         self._slot_ns, self._blocks = channel.slot_ns or _FOR_EVER, channel.blocks()
@@ -106,11 +105,8 @@ class Air:
 
         If no user has data, all count, so that powers are ready for the next file.
         """
-        cell, traffic, scheduler = (
-            self.cells[site.index],
-            self._stages.traffic,
-            self._stages.scheduler,
-        )
+        cell = self.cells[site.index]
+        traffic, scheduler = self._stages.traffic, self._stages.scheduler
         if traffic or scheduler:  # in place, since a scheme may keep the array
             site.weights[:] = (scheduler.state.weight if scheduler else self._weights)[cell]
         if traffic:

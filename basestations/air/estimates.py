@@ -60,17 +60,13 @@ class Predictor:
         self._learned, edges = newest, self._edges[self._edges <= newest + 1 - self.lead]
         if len(edges) < 2 or not (self.lead or (self._noise and self._has_phase)):
             return
-        own = sums[
-            np.append([newest + 1, newest], newest + 1 - self.lead - edges) % len(sums),
-            :,
-            self._users,
-        ]
+        slots = np.append([newest + 1, newest], newest + 1 - self.lead - edges)
+        own = sums[slots % len(sums), :, self._users]
         rows = np.delete(own[:-1] - own[1:], 1, axis=0)  # the newest estimate, then each bin's sum
         power = (abs(rows[0]) ** 2 if self._has_phase else rows[0].real).mean(axis=-1)
         self._lessons = min(self._lessons + 1, 100)
-        self._power = (
-            power if self._power is None else self._power + (power - self._power) / self._lessons
-        )
+        mean = self._power
+        self._power = power if mean is None else mean + (power - mean) / self._lessons
         is_heard, widths = self._power > 0, np.diff(edges)
         unit = self._power[is_heard, None] ** (0.5 if self._has_phase else 1)
         rows = rows[:, is_heard] / (unit * np.append(1, widths)[:, None, None])
@@ -86,10 +82,8 @@ class Predictor:
     def predict(self, sums: Complexes, newest: int, gains: Floats) -> None:
         """Fill the station's part of `gains`[slot, ...], for `newest` and the slots after it."""
         power = np.zeros(sums[0, :, self._users, 0].shape) if self._power is None else self._power
-        first, floor = self._users.start, self._floor
-        _combine(
-            sums, newest, self._edges, self._steps, first, power, floor, self._has_phase, gains
-        )
+        first, floor, has_phase = self._users.start, self._floor, self._has_phase
+        _combine(sums, newest, self._edges, self._steps, first, power, floor, has_phase, gains)
 
     def _is_trusted(self) -> bool:
         return len(self._moments) > 0 and self._numbers >= LEAST_NUMBERS

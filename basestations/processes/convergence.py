@@ -32,9 +32,8 @@ class Progress:
         self.user_rates = 0 * air.over_time.rates
         self._on_air = [_content(Allocation(*row)) for row in zip(*air.allocation(), strict=True)]
         self._times_ns, self._rates = array("d"), array("d")
-        self._states: deque[Floats] = deque(
-            maxlen=min(max(MOST_NUMBERS // air.power.size, 8), MOST_STATES)
-        )
+        kept = min(max(MOST_NUMBERS // air.power.size, 8), MOST_STATES)
+        self._states: deque[Floats] = deque(maxlen=kept)
         self._round_starts = array("q")  # places in `_rates`
 
     def after_step(self, now_ns: int, station: int, allocation: Allocation) -> None:
@@ -148,9 +147,8 @@ class CycleFinder:
             mean = next(rates / length for length, rates in spans if length)
             return Cycle(spans[-1][0], spans[0][0], mean, mark.user_changes < progress.user_changes)
         if self._rounds == self._next_mark:
-            self._mark = _Mark(
-                list(self._state()), progress.changes, progress.user_changes, self._sums()
-            )
+            state = list(self._state())
+            self._mark = _Mark(state, progress.changes, progress.user_changes, self._sums())
             self._next_mark *= 2
         return None
 

@@ -61,10 +61,8 @@ class Recoveries:
         for number in [one for one in self._open if self._end_ns(one) <= now_ns]:
             air.advance(now_ns)
             recovery, at_ns = self.found[number], self._events[number].at_ns
-            recovery.settled_ns, recovery.detected_ns = (
-                max(changed_ns, self._end_ns(number)),
-                now_ns,
-            )
+            recovery.settled_ns = max(changed_ns, self._end_ns(number))
+            recovery.detected_ns = now_ns
             had = self._reading().weighted_rate - self._open[number].weighted_rate
             lost = air.sum_rate(air.user_rates()) * (now_ns - at_ns) - had
             took_ns = recovery.settled_ns - at_ns
@@ -237,10 +235,8 @@ class SettlingMonitor(Monitor):
 
     def _has_converged(self) -> bool:
         nodes = self._nodes
-        are_convinced = all(
-            one in self._convinced or one.index in nodes.down for one in nodes.stations
-        )
-        if not (are_convinced and nodes.agree):
+        is_done = (one in self._convinced or one.index in nodes.down for one in nodes.stations)
+        if not (all(is_done) and nodes.agree):
             return False
         self.recoveries.on_agreement(self._network.clock.now_ns, self._progress.changed_ns)
         return not nodes.events_ahead

@@ -20,18 +20,14 @@ from basestations.protocol.scheme import Measurement
 from basestations.protocol.settings import node_name
 from basestations.protocol.station import Core, Station, Step
 
+#: Called with each step that a node takes, and with None when only news came in.
+Notify = Callable[["Node", Step | None], None]
+
 
 class Node:
     """A node with no radio, as the controller is."""
 
-    def __init__(
-        self,
-        core: Core,
-        network: Network,
-        notify: Callable[["Node", Step | None], None],
-        epoch: Epoch,
-    ) -> None:
-        """`notify` is called with each step taken, and with None when only news came in."""
+    def __init__(self, core: Core, network: Network, notify: Notify, epoch: Epoch) -> None:
         self.core = core
         self._clock = network.clock
         self._notify = notify
@@ -79,19 +75,17 @@ class Node:
             due = core.due_ns(now)
             if due != now:
                 self._notify(self, None)
-            else:
-                if core.lag_hops:
-                    yield clock.fire(
-                        simpy.Event(clock), Phase.DECIDE + core.index, 0, core.lag_hops
-                    )
-                step = core.act(now, self.measure())
-                step.knew = dict(core.newest)
-                if busy_ns or clock.peek() == now:  # others of this instant measure first
-                    self._computing = now, step
-                    yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, busy_ns)
-                    self._computing = None
-                self._carry_out(step)
-                due = core.due_ns(clock.now_ns)
+                continue
+            if core.lag_hops:
+                yield clock.fire(simpy.Event(clock), Phase.DECIDE + core.index, 0, core.lag_hops)
+            step = core.act(now, self.measure())
+            step.knew = dict(core.newest)
+            if busy_ns or clock.peek() == now:  # others of this instant measure first
+                self._computing = now, step
+                yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, busy_ns)
+                self._computing = None
+            self._carry_out(step)
+            due = core.due_ns(clock.now_ns)
 
     def measure(self) -> Measurement | None:
         return None
@@ -142,12 +136,7 @@ class StationNode(Node):
     core: Station
 
     def __init__(
-        self,
-        core: Station,
-        network: Network,
-        notify: Callable[[Node, Step | None], None],
-        epoch: Epoch,
-        air: Air,
+        self, core: Station, network: Network, notify: Notify, epoch: Epoch, air: Air
     ) -> None:
         super().__init__(core, network, notify, epoch)
         self._air = air

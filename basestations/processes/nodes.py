@@ -16,13 +16,8 @@ from basestations.air.air import Air
 from basestations.processes.failures import FailureDetector
 from basestations.processes.node import AnnouncingNode, Node, StationNode
 from basestations.processes.setup import SCHEME_STREAM, STATION_STREAM, Setup
-from basestations.protocol.controller import (
-    CentralSolver,
-    Controller,
-    Follower,
-    SettlingController,
-    SettlingFollower,
-)
+from basestations.protocol import controller
+from basestations.protocol.controller import CentralSolver, Controller
 from basestations.protocol.membership import Epoch, Membership
 from basestations.protocol.neighbourhood import Neighbourhood, without
 from basestations.protocol.peer import HoldingPeer, Loner, Peer, SettlingPeer
@@ -68,7 +63,7 @@ class Nodes:
         for core in self._first_cores:
             self._launch(core)
         if self.setup.scheme.controlled:
-            self._launch(new_controller(self.setup, self._solve, frozenset()))
+            self._launch(self._new_controller())
         for time_ns in self.setup.event_times_ns:
             self._clock.alarm(time_ns, Phase.EVENT).callbacks.append(self._happen)
         for index, node in self.processes.items():
@@ -151,7 +146,7 @@ class Nodes:
         membership.renew(now)
         core: Core
         if index == CONTROLLER:
-            core = new_controller(self.setup, self._solve, frozenset())
+            core = self._new_controller()
         else:
             core = new_station(self.setup, self.setup.sites_at(now)[index], now)
             core.boot(now)
@@ -186,6 +181,12 @@ class Nodes:
         self.processes[core.index] = node
         return node
 
+    def _new_controller(self, down: frozenset[int] = frozenset()) -> Controller:
+        setup = self.setup
+        stations = [one for one in setup.members or range(len(setup.sites)) if one not in down]
+        kind = Controller if setup.rules.tracks else controller.SettlingController
+        return kind(stations, setup.rules, self._solve)
+
     def _watch(self, node: Node, membership: Membership) -> None:
         if (heartbeat := self.setup.heartbeat) is not None:
             self.detectors[node.core.index] = FailureDetector(
@@ -198,7 +199,7 @@ class Nodes:
         if isinstance(old.core, Station):
             core = successor(self.setup, old.core, membership.down, now)
         else:
-            core = new_controller(self.setup, self._solve, membership.down)
+            core = self._new_controller(membership.down)
         node = self._launch(core, membership.epoch)
         old.hand_over(node)
         self._clock.alarm(now, Phase.TIMER).callbacks.append(lambda _: self._observer.review())
@@ -240,18 +241,13 @@ def successor(setup: Setup, old: Station, down: frozenset[int], now_ns: int) -> 
     return core
 
 
-def new_controller(setup: Setup, solve: CentralSolver, down: frozenset[int]) -> Controller:
-    stations = [one for one in setup.members or range(len(setup.sites)) if one not in down]
-    return (Controller if setup.rules.tracks else SettlingController)(stations, setup.rules, solve)
-
-
 def _core(setup: Setup, scheme: Scheme, graph: Neighbourhood, *life: int) -> Station:
     index, rules = scheme.site.index, setup.rules
     timer, rng = setup.timers[index], setup.seed.child(STATION_STREAM, index, *life).generator
     if rules.tracks and not scheme.cooperates:
         return Loner(scheme, timer, {}, 0, rng)
     if scheme.controlled:
-        return (Follower if rules.tracks else SettlingFollower)(scheme, timer)
+        return (controller.Follower if rules.tracks else controller.SettlingFollower)(scheme, timer)
     settling = SettlingPeer if rules.max_switches is None else HoldingPeer
     turns = {peer: graph.turn[peer] for peer in graph.peers[index]}
     return (Peer if rules.tracks else settling)(scheme, timer, turns, graph.diameter, rng)

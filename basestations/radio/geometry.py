@@ -65,10 +65,8 @@ def in_sector(
     rng: np.random.Generator, count: int, spacing: float, boresight: float, least: float
 ) -> Complexes:
     """Uniform over the third of a hexagon round a boresight in degrees, but for its very tip."""
-    corner, points = (
-        spacing / np.sqrt(3) * np.exp(1j * np.radians(boresight - 60)),
-        np.zeros(0, complex),
-    )
+    corner = spacing / np.sqrt(3) * np.exp(1j * np.radians(boresight - 60))
+    points = np.zeros(0, complex)
     while len(points) < count:
         drawn = corner * (rng.random((count, 2)) @ [1, SIXTH**2])
         points = np.append(points, drawn[abs(drawn) >= least])

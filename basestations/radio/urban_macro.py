@@ -87,9 +87,8 @@ def antenna_gain(azimuth: Floats, distance: Floats, height: Floats) -> Floats:
 
 def _wall_losses(carrier: float) -> Floats:
     """Of the low-loss and the high-loss wall."""
-    glass, coated, concrete = 10 ** -(
-        np.array([2, 23, 5]) / 10 + np.array([0.02, 0.03, 0.4]) * carrier
-    )
+    bels = np.array([2, 23, 5]) / 10 + np.array([0.02, 0.03, 0.4]) * carrier
+    glass, coated, concrete = 10**-bels
     through = np.array([0.3 * glass + 0.7 * concrete, 0.7 * coated + 0.3 * concrete])
     losses: Floats = 5 - 10 * np.log10(through)
     return losses

@@ -75,10 +75,8 @@ class LeakageMeter(Stage[Excess]):
 
         That tells moved gains from changed users.
         """
-        limits = self.limits
-        self._samples[0, cell, station] += leak_ratio(
-            gain, served, power, limits.limit[cell], limits.is_peak
-        )
+        ratio = leak_ratio(gain, served, power, self.limits.limit[cell], self.limits.is_peak)
+        self._samples[0, cell, station] += ratio
         self._samples[1, cell, station] += 1
 
     def result(self, air: Signals, totals: Totals) -> Excess:
@@ -124,9 +122,8 @@ def observe(limits: Limits | None, air: Signals, known: Knowledge, span: Span) -
         ratio = 0.0
         for other in range(len(stale)):
             if limits.watched[cell, other] and (stale[cell] or stale[other]):
-                ratios[cell, other] = _ratio(
-                    sent[other], into[cell, other], limits.limit[cell], limits.is_peak
-                )
+                limit = limits.limit[cell]
+                ratios[cell, other] = _ratio(sent[other], into[cell, other], limit, limits.is_peak)
             ratio = max(ratio, ratios[cell, other])
         if span.scored:
             limits.total[span.unit, cell] += ratio * span.scored

@@ -10,16 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestations.air.signals import (
-    Knowledge,
-    Signals,
-    Span,
-    Totals,
-    add_up,
-    copy,
-    gather,
-    set_rates,
-)
+from basestations.air import signals
+from basestations.air.signals import Knowledge, Signals, Span, Totals
 from basestations.air.stages import Stage
 from basestations.arrays import Flags, Floats, Ints
 from basestations.compiled import routine
@@ -145,17 +137,17 @@ def choose(loop: OuterLoop | None, air: Signals, known: Knowledge, span: Span) -
         if air.stale[cell]:
             into, disturbance = estimated.into[cell], estimated.disturbance[cell]
             power = known.earlier_power[cell % len(known.earlier_power)]
-            gather(gain, served[cell], into)
-            add_up(cell, into, power, air.noise, disturbance)
+            signals.gather(gain, served[cell], into)
+            signals.add_up(cell, into, power, air.noise, disturbance)
             for n in range(len(disturbance)):
                 k, signal = served[cell, n], air.power[cell, n] * into[cell, n]
                 if k != IDLE:
                     disturbance[n] *= margin[k]
                     loop.uncapped[k] |= 0 < signal < air.most_sinr * disturbance[n]
-    set_rates(air, estimated.into, estimated.disturbance, estimated.rate)
+    signals.set_rates(air, estimated.into, estimated.disturbance, estimated.rate)
     if estimated.lag and span.ends and span.slot == len(known.gains) - 1:
         for station in range(len(gain)):
-            copy(known.gains[span.slot, station], estimated.last_gains[station])
+            signals.copy(known.gains[span.slot, station], estimated.last_gains[station])
 
 
 @routine
