@@ -15,7 +15,7 @@ from scenarios.reading.channel_files.gathering import check_headers, read_arrays
 from scenarios.reading.channel_files.limits import check_text_size
 from scenarios.reading.channel_files.names import Place, files_named
 from scenarios.reading.channel_files.serving import among, stated_cells, strongest_cells
-from scenarios.reading.channel_files.stored import Log, Refusal
+from scenarios.reading.channel_files.stored import Job, Refusal
 from scenarios.reading.documents import printable
 from scenarios.schema.channel import READING_KEYS, ChannelKeys, Recording
 from scenarios.schema.errors import InputError, first_few
@@ -30,72 +30,72 @@ _recent: deque[Recording] = deque(maxlen=2)
 
 def read_channel(settings: ChannelKeys) -> Recording:
     assert settings.file is not None
-    log = Log()
+    job = Job(settings)
     try:
-        files = files_named(Path(settings.file), log)
+        files = files_named(Path(settings.file), job)
         keys = repr([getattr(settings, key) for key in ("file", *READING_KEYS)])
         # With the sizes in the key, a file that has grown past a limit is not hashed below.
         key = (keys, *(f"{path} {path.stat().st_size}" for path in files.values()))
         if (recording := _in_use.get(key)) is None or recording.sha256 != _sha256_of(files):
-            recording = _in_use[key] = _read(files, settings, log)
+            recording = _in_use[key] = _read(files, job)
             _recent.append(recording)
         return recording
     except Refusal as refusal:
-        fault = f"it is {RAYS}" if log.found_rays else str(refusal)
+        fault = f"it is {RAYS}" if job.found_rays else str(refusal)
     except OSError as error:
         fault = f"{error.strerror}; check channel.file"
     raise InputError(f"{printable(settings.file)}: {fault}")
 
 
-def _read(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> Recording:
-    may_be_matrix = settings.axes is not None or () not in files
-    log.reading["format"] = kind = format_of(next(iter(files.values())), may_be_matrix)
-    if kind != CSV and settings.decimal is not None:
+def _read(files: dict[Place, Path], job: Job) -> Recording:
+    may_be_matrix = job.settings.axes is not None or () not in files
+    job.reading["format"] = kind = format_of(next(iter(files.values())), may_be_matrix)
+    if kind != CSV and job.settings.decimal is not None:
         raise Refusal("channel.decimal is for CSV files; remove it")
     if is_table := kind == CSV and not may_be_matrix:
         check_text_size(files[()])
     else:
-        check_headers(files, settings, log)
-    if log.found_rays:
-        log.warn(f"the channel file seems to be {RAYS}.")
+        check_headers(files, job)
+    if job.found_rays:
+        job.warn(f"the channel file seems to be {RAYS}.")
     # Hashing is slow, so the limits come first. All that is kept is read between the two hashes.
     digest = _sha256_of(files)
     if is_table:
-        gain, serving = read_csv(files[()], settings, log)
+        gain, serving = read_csv(files[()], job)
     else:
-        gain, serving = read_arrays(files, settings, log)
+        gain, serving = read_arrays(files, job)
     if _sha256_of(files) != digest:
         raise Refusal("the file changed while it was read; wait until it is written")
-    cells = stated_cells(gain, serving, settings, log)
-    if (picked := settings.stations) is not None:
+    cells = stated_cells(gain, serving, job)
+    if (picked := job.settings.stations) is not None:
         if max(picked) >= gain.shape[2] or len(set(picked)) < len(picked):
             raise Refusal(f"in channel.stations, name each once, from 0 to {gain.shape[2] - 1}")
         gain, cells = gain.take(picked, axis=2), None if cells is None else among(picked, cells)
-        log.phase = None if log.phase is None else log.phase.take(picked, axis=2)
-        log.reading["stations"] = f"{str(picked)[1:-1]} of the file's, counted from 0"
+        job.phase = None if job.phase is None else job.phase.take(picked, axis=2)
+        job.reading["stations"] = f"{str(picked)[1:-1]} of the file's, counted from 0"
     if not gain.any():
         raise Refusal("every gain is zero; check the file, and channel.variable")
     if empty := np.flatnonzero(~gain.any(axis=(1, 2, 3, 4))).tolist():
-        log.warn(
+        job.warn(
             f"every gain is zero in draw {first_few(empty)} of the batch, counted from "
             "0. A study counts such a draw with a rate of zero; if it was never filled, "
             "remove it from the file."
         )
     by_draw, is_by_gain = gain.mean(axis=(1, -1)), cells is None
-    cells = strongest_cells(by_draw, settings, log) if cells is None else cells
+    cells = strongest_cells(by_draw, job) if cells is None else cells
     places = np.argsort(cells, kind="stable")
     if (np.diff(cells) < 0).any():
         gain = gain.take(places, axis=3)
-        log.phase = None if log.phase is None else log.phase.take(places, axis=3)
-        log.reading["order"] = (
+        job.phase = None if job.phase is None else job.phase.take(places, axis=3)
+        job.reading["order"] = (
             "users are regrouped cell after cell, each cell's in the file's order"
         )
     if (steps := gain.shape[1]) > 1:
-        log.notes.append(f"The file's {steps:,} time steps are replayed, each for channel.slot.")
+        job.notes.append(f"The file's {steps:,} time steps are replayed, each for channel.slot.")
     gain.flags.writeable = False
     mean = by_draw.mean(axis=0)[:, places]
-    told = tuple(dict.fromkeys(log.notes)), tuple(log.reading.items())
-    return Recording(gain, log.phase, mean, cells[places], places, is_by_gain, digest, *told)
+    told = tuple(dict.fromkeys(job.notes)), tuple(job.reading.items())
+    return Recording(gain, job.phase, mean, cells[places], places, is_by_gain, digest, *told)
 
 
 def _sha256_of(files: dict[Place, Path]) -> str:

@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from basestations.arrays import Floats
-from scenarios.reading.channel_files.stored import Array, Log, Refusal
-from scenarios.schema.channel import AXES, PICKED_BY, ChannelKeys, Unit
+from scenarios.reading.channel_files.stored import Array, Job, Refusal
+from scenarios.schema.channel import AXES, PICKED_BY, Unit
+
+Index = tuple[int | slice, ...]
 
 _LARGEST_GAIN = 1e50  # as for a gain in a scenario
 _MEANING = {
@@ -21,19 +23,19 @@ _LOSS = 'set channel.unit = "dB loss"'
 _AMPLITUDE = 'channel.unit = "amplitude"'
 
 
-def unit_of(name: str, kinds: set[str], settings: ChannelKeys, log: Log) -> Unit:
+def unit_of(name: str, kinds: set[str], job: Job) -> Unit:
     """`kinds` are NumPy's letters for the types of the numbers under `name`."""
-    unit = settings.unit or _evident_unit(name, kinds, log)
+    unit = job.settings.unit or _evident_unit(name, kinds, job)
     if "c" in kinds and unit != "amplitude":
         raise Refusal(f'{name} is complex, so it is not {unit}; set channel.unit = "amplitude"')
     if name.lower() == "gain_db" and not unit.startswith("dB"):
         raise Refusal(f"{name} says dB but channel.unit says {unit}; remove the key, or rename it")
-    scaled = f", times {settings.scale:g}" if settings.scale else ""
-    log.reading["unit"] = _MEANING[unit] + scaled
+    scaled = f", times {job.settings.scale:g}" if job.settings.scale else ""
+    job.reading["unit"] = _MEANING[unit] + scaled
     return unit
 
 
-def _evident_unit(name: str, kinds: set[str], log: Log) -> Unit:
+def _evident_unit(name: str, kinds: set[str], job: Job) -> Unit:
     last = re.split(r"[./]", name)[-1]
     words = re.findall(r"[a-z]+", last.replace("dB", "_db").lower())
     if kinds == {"c"}:
@@ -47,13 +49,11 @@ def _evident_unit(name: str, kinds: set[str], log: Log) -> Unit:
     if "f" not in kinds:
         raise Refusal(f"{name} holds integers, which linear gains seldom are; {_CHOICES}")
     if "gain" not in words:
-        log.notes.append(f"{name} is real, so it was read as power gains; if not, {_CHOICES}.")
+        job.notes.append(f"{name} is real, so it was read as power gains; if not, {_CHOICES}.")
     return "linear"
 
 
-def power_gains(
-    values: Array, unit: Unit, scale: float | None, where: Callable[[int], str], log: Log
-) -> Floats:
+def power_gains(values: Array, unit: Unit, where: Callable[[int], str], job: Job) -> Floats:
     """In float64 whatever the file's type. `where` names the entry at a flat index."""
     with np.errstate(all="ignore"):
         gain: Floats = np.array(values.real, dtype=float, order="C")
@@ -63,7 +63,7 @@ def power_gains(
                 gain += np.square(values.imag, dtype=float)
         elif unit != "linear":
             np.power(10.0, gain / (10 if unit == "dB" else -10), out=gain)
-        gain *= scale or 1
+        gain *= job.settings.scale or 1
     faults = (
         (np.isnan(gain), "give every link a number, with a gain of 0 for no signal"),
         (gain > _LARGEST_GAIN, "no gain is that large; check it, and channel.unit"),
@@ -76,15 +76,15 @@ def power_gains(
             sign = ", which is negative" if gain.flat[first] < 0 else ""
             raise Refusal(f"{where(first)} is {value}{sign}; {mend}")
     if unit == "dB" and gain.min() >= 1:  # once scaled, as an SNR is
-        log.warn(f"no gain is below 0 dB; for path losses, {_LOSS}.")
+        job.warn(f"no gain is below 0 dB; for path losses, {_LOSS}.")
     return gain
 
 
-def picks(lengths: dict[str, int], settings: ChannelKeys, log: Log) -> dict[str, int]:
-    """The index to take along each axis of which only one entry is used."""
+def picks(lengths: dict[str, int], job: Job) -> tuple[Index, list[str]]:
+    """What is used of an array with these axes, and the axes that are then left."""
     picked = {}
     for axis, key in PICKED_BY.items():
-        index, length = getattr(settings, key), lengths.get(axis, 1)
+        index, length = getattr(job.settings, key), lengths.get(axis, 1)
         if index is None and axis == "time":
             continue
         if (index is None and length > 1) or (index or 0) >= length:
@@ -92,11 +92,11 @@ def picks(lengths: dict[str, int], settings: ChannelKeys, log: Log) -> dict[str,
                 f"the {axis} axis has length {length}; "
                 f"choose with channel.{key}, from 0 to {length - 1}"
             )
-        if axis in lengths:
-            picked[axis] = index or 0
+        picked[axis] = index or 0
         if length > 1:
-            log.reading[key] = f"number {index} of {length}, counted from 0"
-    return picked
+            job.reading[key] = f"number {index} of {length}, counted from 0"
+    kept = [axis for axis in lengths if axis not in picked]
+    return tuple(picked.get(axis, slice(None)) for axis in lengths), kept
 
 
 def in_order(gain: Array, axes: list[str]) -> Array:

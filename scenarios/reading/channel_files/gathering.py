@@ -12,12 +12,12 @@ import numpy as np
 
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.formats import arrays_in, holds_rays
-from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
+from scenarios.reading.channel_files.gains import Index, in_order, picks, power_gains, unit_of
 from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
 from scenarios.reading.channel_files.names import Place, gain_names, serving_name, starred
 from scenarios.reading.channel_files.serving import station_list
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, dimensions
-from scenarios.schema.channel import AXES, ChannelKeys
+from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
+from scenarios.schema.channel import AXES
 
 _USUAL_AXES = ["station", "user", "subcarrier"]
 
@@ -31,75 +31,67 @@ class _Part:
     name: str
     stored: Stored
     grid: tuple[int, ...]  # how its file's parts are arranged
+    outer: tuple[int, ...]  # and how those of all files are
     serving: Array | None  # its file's
 
 
-def check_headers(files: dict[Place, Path], settings: ChannelKeys, log: Log) -> None:
+def check_headers(files: dict[Place, Path], job: Job) -> None:
     """Refuses what the arrays' shapes and types alone rule out."""
-    with closing(_parts(files, settings, log)) as parts:
+    with closing(_parts(files, job)) as parts:
         first = next(parts)
-        _layout(files, first, settings, log)
+        _layout(first, job)
         for part in parts:
             _check_alike(part, first)
 
 
-def read_arrays(
-    files: dict[Place, Path], settings: ChannelKeys, log: Log
-) -> tuple[Floats, Array | None]:
+def read_arrays(files: dict[Place, Path], job: Job) -> tuple[Floats, Array | None]:
     """The gains in a recording's axes, and the file's `serving`."""
-    with closing(_parts(files, settings, log)) as parts:
+    with closing(_parts(files, job)) as parts:
         first = next(parts)
-        outer, lengths, picked = _layout(files, first, settings, log)
-        index = tuple(picked.get(axis, slice(None)) for axis in lengths)
-        shape = tuple(lengths.values())[len(outer) :]
-        pieces = [_piece(one, first, shape, index[len(outer) :]) for one in chain([first], parts)]
+        shape, index, kept = _layout(first, job)
+        rank = len(first.outer)
+        pieces = [_piece(one, first, shape[rank:], index[rank:]) for one in chain([first], parts)]
 
     name = first.name if len(pieces) == 1 else starred(first.name)
     # Zero is zero in any unit, and MATLAB stores a blocked link as real whatever the others are.
     kinds: set[str] = {piece.dtype.kind for piece in pieces if piece.any()} or {"f"}
-    _describe(name, len(pieces), settings, log)
-    unit = unit_of(name, kinds, settings, log)
+    _describe(name, len(pieces), job)
+    unit = unit_of(name, kinds, job)
     values = np.stack(pieces) if len(pieces) > 1 else pieces[0]
-    values = values.reshape(outer + pieces[0].shape)[(*index[: len(outer)], ...)]
-    kept = [axis for axis in lengths if axis not in picked]
-    values = in_order(values, kept)
-    log.keep_phase(values)
+    values = in_order(values.reshape(first.outer + pieces[0].shape)[(*index[:rank], ...)], kept)
+    job.keep_phase(values)
     where = partial(_entry, values.shape, kept)
-    return power_gains(values, unit, settings.scale, where, log), first.serving
+    return power_gains(values, unit, where, job), first.serving
 
 
-def _layout(
-    files: dict[Place, Path], first: _Part, settings: ChannelKeys, log: Log
-) -> tuple[tuple[int, ...], dict[str, int], dict[str, int]]:
-    """How the parts are arranged, each axis's length, and the index taken along some axes."""
-    outer = (*_grid(list(files)), *first.grid)
-    lengths = _named_lengths(outer, first, settings, log)
-    picked = picks(lengths, settings, log)
-    kept = {axis: length for axis, length in lengths.items() if axis not in picked}
+def _layout(first: _Part, job: Job) -> tuple[tuple[int, ...], Index, list[str]]:
+    """The shape of all parts together, what is used of it, and the axes that are then left."""
+    lengths = _named_lengths(first, job)
+    index, kept = picks(lengths, job)
     check_unpacked(math.prod(lengths.values()) * first.stored.itemsize)
-    check_lengths({"station": 1} | kept, "check the order of the axes in channel.axes")
-    return outer, lengths, picked
+    mend = "check the order of the axes in channel.axes"
+    check_lengths({axis: lengths[axis] for axis in kept}, mend)
+    return tuple(lengths.values()), index, kept
 
 
-def _parts(
-    files: dict[Place, Path], settings: ChannelKeys, log: Log
-) -> Generator[_Part, None, None]:
+def _parts(files: dict[Place, Path], job: Job) -> Generator[_Part, None, None]:
     """In the order of their places, with one file open at a time."""
+    of_files = _grid(list(files))
     for path in files.values():
         prefix = f"{path.name}: " if len(files) > 1 else ""
         with ExitStack() as open_files:
             try:
-                arrays = arrays_in(path, open_files, settings, log)
-                log.found_rays |= holds_rays(path.name, arrays)
-                names, serving = gain_names(arrays, settings, log), None
-                if (source := serving_name(arrays, settings, log)) is not None:
+                arrays = arrays_in(path, open_files, job)
+                job.found_rays |= holds_rays(path.name, arrays)
+                names, serving = gain_names(arrays, job), None
+                if (source := serving_name(arrays, job)) is not None:
                     serving = station_list(source, arrays[source])
-                    log.reading["serving"] = f"from the array {source}"
+                    job.reading["serving"] = f"from the array {source}"
                 grid = _grid(list(names))
             except Refusal as refusal:
                 raise Refusal(f"{prefix}{refusal}") from None
             for name in names.values():
-                yield _Part(path.name, prefix, name, arrays[name], grid, serving)
+                yield _Part(path.name, prefix, name, arrays[name], grid, of_files + grid, serving)
 
 
 def _grid(places: list[Place]) -> tuple[int, ...]:
@@ -122,9 +114,7 @@ def _check_alike(part: _Part, first: _Part) -> None:
     check_unpacked(math.prod(part.stored.shape) * part.stored.itemsize)
 
 
-def _piece(
-    part: _Part, first: _Part, shape: tuple[int, ...], index: tuple[int | slice, ...]
-) -> Array:
+def _piece(part: _Part, first: _Part, shape: tuple[int, ...], index: Index) -> Array:
     """What is used of a part."""
     _check_alike(part, first)
     try:
@@ -135,12 +125,12 @@ def _piece(
     return piece.copy() if piece.size < whole.size else piece  # lets go of the other antennas
 
 
-def _describe(name: str, count: int, settings: ChannelKeys, log: Log) -> None:
-    named = settings.variable or name
+def _describe(name: str, count: int, job: Job) -> None:
+    named = job.settings.variable or name
     listed = ", ".join(named) if isinstance(named, list) else named
-    log.reading["gains"] = f"{listed} ({count:,} arrays)" if count > 1 else listed
-    if "deepmimo" in name.lower() and settings.scale is None:
-        log.warn(
+    job.reading["gains"] = f"{listed} ({count:,} arrays)" if count > 1 else listed
+    if "deepmimo" in name.lower() and job.settings.scale is None:
+        job.warn(
             "DeepMIMO divides power by its number of subcarriers; "
             "to undo that, set channel.scale to the number."
         )
@@ -166,12 +156,11 @@ def _as_numbers(array: Array, name: str) -> Array:
     return array
 
 
-def _named_lengths(
-    outer: tuple[int, ...], first: _Part, settings: ChannelKeys, log: Log
-) -> dict[str, int]:
-    """Each axis's length, in the file's order. `outer` has those that files or arrays make."""
+def _named_lengths(first: _Part, job: Job) -> dict[str, int]:
+    """Each axis's length, in the file's order: first those that files or arrays make."""
+    settings, stored, outer = job.settings, first.stored, first.outer
     stated = settings.serving if isinstance(settings.serving, list) else first.serving
-    stored, users = first.stored, None if stated is None else len(stated)
+    users = None if stated is None else len(stated)
     axes = _USUAL_AXES if settings.axes is None else settings.axes
     given = (*outer, *stored.shape)
     shape = (*outer, *_fitted(stored, len(axes) - len(outer)))
@@ -185,7 +174,7 @@ def _named_lengths(
             f"channel.axes, as in [{example}]"
         )
     lengths = dict(zip(axes, shape, strict=True))
-    log.reading["axes"] = read_as = " × ".join(f"{axis} ({n})" for axis, n in lengths.items())
+    job.reading["axes"] = read_as = " × ".join(f"{axis} ({n})" for axis, n in lengths.items())
     if 0 in shape:
         raise Refusal(f"the gains are {dimensions(given)}, which is empty; save them again")
     if users not in (None, lengths.get("user", 1)):
@@ -195,7 +184,7 @@ def _named_lengths(
         )
     is_unconfirmed = settings.axes is None and (users is None or shape.count(users) > 1)
     if is_unconfirmed or set(axes[len(given) :]) & set(_USUAL_AXES):
-        log.notes.append(f"The gains were read as {read_as}; if not so, set channel.axes.")
+        job.notes.append(f"The gains were read as {read_as}; if not so, set channel.axes.")
     return lengths
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
-from scenarios.reading.channel_files.stored import Log, Refusal, Stored, dimensions
+from scenarios.reading.channel_files.stored import Job, Refusal, Stored, dimensions
 from scenarios.schema import size_limits
 from scenarios.schema.channel import BY_STRENGTH, ChannelKeys
 from scenarios.schema.errors import first_few
@@ -13,26 +13,24 @@ from scenarios.schema.errors import first_few
 Place = tuple[int, ...]  # along the axes that the stars make
 
 
-def gain_names(arrays: dict[str, Stored], settings: ChannelKeys, log: Log) -> dict[Place, str]:
+def gain_names(arrays: dict[str, Stored], job: Job) -> dict[Place, str]:
     """Each array's name, by its place along the axes that `channel.variable` makes."""
-    variable = settings.variable
-    if variable is None:
-        variable = _only_candidate(arrays, settings)
+    variable = job.settings.variable or _only_candidate(arrays, job.settings)
     if isinstance(variable, str):
-        return _named(arrays, variable, "variable", log)
+        return _named(arrays, variable, "variable", job)
     return {
         (index, *place): name
         for index, pattern in enumerate(variable)
-        for place, name in _named(arrays, pattern, "variable", log).items()
+        for place, name in _named(arrays, pattern, "variable", job).items()
     }
 
 
-def serving_name(arrays: dict[str, Stored], settings: ChannelKeys, log: Log) -> str | None:
+def serving_name(arrays: dict[str, Stored], job: Job) -> str | None:
     """None if the file has no such array, or the scenario overrules it."""
-    if isinstance(settings.serving, list) or settings.serving in BY_STRENGTH:
+    if isinstance(job.settings.serving, list) or job.settings.serving in BY_STRENGTH:
         return None
-    if settings.serving is not None:
-        names = list(_named(arrays, settings.serving, "serving", log).values())
+    if job.settings.serving is not None:
+        names = list(_named(arrays, job.settings.serving, "serving", job).values())
     else:
         names = [name for name in arrays if _last_part(name) == "serving"]
     alike = names or [name for name in arrays if _last_part(name).startswith("serv")]
@@ -41,12 +39,12 @@ def serving_name(arrays: dict[str, Stored], settings: ChannelKeys, log: Log) -> 
             f"{_listing(arrays, alike)} may give the users' stations; "
             f'set channel.serving to one name, or to "strongest"'
         )
-    return _named(arrays, names[0], "serving", log)[()] if names else None
+    return _named(arrays, names[0], "serving", job)[()] if names else None
 
 
-def _named(arrays: dict[str, Stored], pattern: str, key: str, log: Log) -> dict[Place, str]:
+def _named(arrays: dict[str, Stored], pattern: str, key: str, job: Job) -> dict[Place, str]:
     found: dict[Place, str] = {(): pattern}
-    if pattern not in arrays and not (found := matching(pattern.lstrip("/"), arrays, log)):
+    if pattern not in arrays and not (found := matching(pattern.lstrip("/"), arrays, job)):
         raise Refusal(
             f"it has no array {pattern!r}; set channel.{key} to one of: {_listing(arrays, arrays)}"
         )
@@ -79,11 +77,10 @@ def _last_part(name: str) -> str:
 
 def _listing(arrays: dict[str, Stored], names: Iterable[str]) -> str:
     shapes = {starred(name): dimensions(arrays[name].shape) for name in names}
-    listed = [f"{name} ({shape})" for name, shape in shapes.items()]
-    return first_few(listed, 8) or "none"
+    return first_few([f"{name} ({shape})" for name, shape in shapes.items()], 8) or "none"
 
 
-def matching(pattern: str, names: Iterable[str], log: Log) -> dict[Place, str]:
+def matching(pattern: str, names: Iterable[str], job: Job) -> dict[Place, str]:
     """The names that match, by their place in the order of their numbers."""
     if re.search(r"\*\d*\*", pattern):
         raise Refusal(f"nothing tells the numbers in {pattern} apart; put a sign between the *")
@@ -103,8 +100,7 @@ def matching(pattern: str, names: Iterable[str], log: Log) -> dict[Place, str]:
             raise Refusal(f"{absent} is missing; add it")
     for used in along:
         if used[0] > 1 or used[-1] - used[0] >= len(used):
-            shown = first_few(used)
-            log.warn(f"{pattern} skips numbers; taken in order are {shown}.")
+            job.warn(f"{pattern} skips numbers; taken in order are {first_few(used)}.")
     places = product(*(range(len(used)) for used in along))
     return {place: found[at] for place, at in zip(places, product(*along), strict=True)}
 
@@ -119,10 +115,10 @@ def starred(name: str) -> str:
     return re.sub(r"(?<=[{(,])\d+(?=[,})])", "*", _as_vectors(name))
 
 
-def files_named(path: Path, log: Log) -> dict[Place, Path]:
+def files_named(path: Path, job: Job) -> dict[Place, Path]:
     names: dict[Place, str] = {(): path.name}
     if "*" in path.name and path.parent.is_dir():
-        names = matching(path.name, (entry.name for entry in path.parent.iterdir()), log)
+        names = matching(path.name, (entry.name for entry in path.parent.iterdir()), job)
     if not names:
         raise Refusal("no file matches; each * stands for a number, as in bs*.npy for bs1.npy")
     files = {place: path.parent / name for place, name in names.items()}

@@ -6,8 +6,8 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored, dimensions
-from scenarios.schema.channel import NOBODY, ChannelKeys
+from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
+from scenarios.schema.channel import NOBODY
 from scenarios.schema.errors import first_few
 
 
@@ -25,17 +25,15 @@ def station_list(name: str, stored: Stored) -> Array:
     return serving.astype(int)
 
 
-def stated_cells(
-    gain: Floats, in_file: Array | None, settings: ChannelKeys, log: Log
-) -> Ints | None:
+def stated_cells(gain: Floats, in_file: Array | None, job: Job) -> Ints | None:
     """Each user's station in the file, counted from 0, if the file or the scenario says."""
     stations, users = gain.shape[2:4]
-    stated = in_file
-    if isinstance(settings.serving, list):
-        stated, log.reading["serving"] = np.array(settings.serving, int), "from channel.serving"
-    if stated is not None and len(stated) != users:
+    if not isinstance(stated := job.settings.serving, list):
+        return None if in_file is None else _from_zero(in_file, stations, job)
+    if len(stated) != users:
         raise Refusal(f"channel.serving lists {len(stated)} users but the file has {users}")
-    return None if stated is None else _from_zero(stated, stations, log)
+    job.reading["serving"] = "from channel.serving"
+    return _from_zero(np.array(stated, int), stations, job)
 
 
 def among(picked: list[int], cells: Ints) -> Ints:
@@ -44,17 +42,15 @@ def among(picked: list[int], cells: Ints) -> Ints:
     return np.where(matches.any(axis=1), matches.argmax(axis=1), NOBODY)
 
 
-def _from_zero(serving: Array, stations: int, log: Log) -> Ints:
+def _from_zero(serving: Array, stations: int, job: Job) -> Ints:
     """A list shows how it counts if it has a 0, or the number of stations."""
     used = np.unique(serving).tolist()
     fits = [first for first in (0, 1) if first <= used[0] and used[-1] < first + stations]
     if len(fits) == 1:
-        log.reading["serving"] += f", counted from {fits[0]}"
+        job.reading["serving"] += f", counted from {fits[0]}"
         return serving.astype(np.int64) - fits[0]
-    fault, mend = (
-        "some users have no station",
-        f"count from 0 to {stations - 1}, or from 1 to {stations}",
-    )
+    fault = "some users have no station"
+    mend = f"count from 0 to {stations - 1}, or from 1 to {stations}"
     if fits:
         fault = "a cell has no users, and the list may count from 0 or from 1"
         mend = f"count from 0 if the first station has a user, or else from 1 to {stations}"
@@ -64,16 +60,16 @@ def _from_zero(serving: Array, stations: int, log: Log) -> Ints:
     )
 
 
-def strongest_cells(by_draw: Floats, settings: ChannelKeys, log: Log) -> Ints:
+def strongest_cells(by_draw: Floats, job: Job) -> Ints:
     """From the mean gains [batch, station, user]. A user with no path is left out."""
     cells, is_reached = by_draw.mean(axis=0).argmax(axis=0), by_draw.any(axis=(0, 1))
-    if settings.serving == "strongest-received":
-        log.reading["serving"] = "the strongest station, by mean gain times its power"
+    if job.settings.serving == "strongest-received":
+        job.reading["serving"] = "the strongest station, by mean gain times its power"
     else:
-        log.reading["serving"] = "the strongest station, by mean gain"
-        log.notes.append("With no serving given, each user is attached to its strongest station.")
+        job.reading["serving"] = "the strongest station, by mean gain"
+        job.notes.append("With no serving given, each user is attached to its strongest station.")
     if (by_draw.argmax(axis=1) != cells).any():
-        log.warn(
+        job.warn(
             "the strongest station differs between the draws of the batch, but a user "
             "keeps the one that is strongest on average; set channel.serving to choose."
         )

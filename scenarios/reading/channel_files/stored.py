@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import warning
 
 Array = NDArray[Any]
@@ -24,9 +25,10 @@ class Stored:
 
 
 @dataclass
-class Log:
-    """Collects a recording's `notes`, `reading` and `phase`."""
+class Job:
+    """One reading of a channel file. It collects the recording's `notes`, `reading` and `phase`."""
 
+    settings: ChannelKeys
     notes: list[str] = field(default_factory=list)
     reading: dict[str, str] = field(default_factory=dict)
     phase: Array | None = None

@@ -13,9 +13,8 @@ from scenarios.reading.channel_files.formats.csv_table import IF_MATRIX, has_hea
 from scenarios.reading.channel_files.formats.matlab import mat_arrays
 from scenarios.reading.channel_files.formats.npy import npy_arrays, npz_arrays
 from scenarios.reading.channel_files.formats.octave import START, as_utf8, octave_arrays
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored
+from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored
 from scenarios.reading.documents import CHANNEL_SUFFIXES, printable
-from scenarios.schema.channel import ChannelKeys
 
 CSV = "CSV"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -78,12 +77,10 @@ def format_of(path: Path, may_be_matrix: bool = True) -> str:
     return CSV
 
 
-def arrays_in(
-    path: Path, open_files: ExitStack, settings: ChannelKeys, log: Log
-) -> dict[str, Stored]:
+def arrays_in(path: Path, open_files: ExitStack, job: Job) -> dict[str, Stored]:
     """The arrays by name. They can be read until `open_files` closes."""
     if (kind := format_of(path)) == CSV:
-        return matrix_arrays(path, settings, log)
+        return matrix_arrays(path, job)
     with _library_faults():
         if kind in ("HDF5", "MATLAB v7.3"):
             from scenarios.reading.channel_files.formats.hdf5 import hdf5_arrays

@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from basestations.arrays import Floats
-from scenarios.reading.channel_files.stored import Array, Log, Refusal
+from scenarios.reading.channel_files.stored import Array, Job, Refusal
 from scenarios.schema.quantities import AS_TYPED
 
 Fields = dict[int, list[str]]  # by their lines in the file
@@ -29,7 +29,7 @@ _CORNER = "index"  # with which a user settles any doubt
 MARK_LABELS = f'give it one row and one column of labels, with "{_CORNER}" in the corner'
 
 
-def without_labels(titles: Fields, table: Fields, file: str, log: Log) -> tuple[Fields, int]:
+def without_labels(titles: Fields, table: Fields, file: str, job: Job) -> tuple[Fields, int]:
     """The rows of gains, and the place of their first field."""
     start = min(next(n for n, text in enumerate(row) if text.strip()) for row in table.values())
     rows = [_trimmed(row[start:]) for row in table.values()]
@@ -45,9 +45,9 @@ def without_labels(titles: Fields, table: Fields, file: str, log: Log) -> tuple[
     if is_indexed:
         index = [row[0] for row in rows]
         _check_labels(index, headings)
-        _tell("row", index, file, log, is_indexed)
+        _tell("row", index, file, job, is_indexed)
     if header:
-        _tell("column", headings, file, log, is_indexed)
+        _tell("column", headings, file, job, is_indexed)
     return table, start + is_indexed
 
 
@@ -153,25 +153,25 @@ def _check_labels(index: list[str], headings: list[str]) -> None:
         raise Refusal(f"the row or column {total!r} sums up the others; remove it")
 
 
-def _tell(side: str, labels: list[str], file: str, log: Log, is_indexed: bool) -> None:
+def _tell(side: str, labels: list[str], file: str, job: Job, is_indexed: bool) -> None:
     ends = " to ".join(dict.fromkeys(map(reprlib.repr, (labels[0], labels[-1]))))
-    log.notes.append(f"The {side}s labelled {ends} were read in the file's order.")
+    job.notes.append(f"The {side}s labelled {ends} were read in the file's order.")
     unnumbered = [label for label in labels if not re.search(r"\d", label)]
     odd = [label for label in labels if not label or _INDEX_NAME.fullmatch(label)]
     if odd := odd or (unnumbered if 2 * len(unnumbered) < len(labels) else []):
-        log.warn(
+        job.warn(
             f"the {side} labelled {reprlib.repr(odd[0])} in {file} was read as gains; "
             "if it holds none, remove it."
         )
-    other, theirs = log.labels.setdefault(side, (file, labels))
+    other, theirs = job.labels.setdefault(side, (file, labels))
     differ, is_reordered = f"the {side}s of {other} and {file}", sorted(labels) == sorted(theirs)
     if labels != theirs and is_indexed and is_reordered:
         raise Refusal(f"{differ} have the same labels in another order; sort them alike")
     if labels != theirs and (is_indexed or is_reordered):
-        log.warn(f"{differ} differ in their labels, and were joined by position.")
+        job.warn(f"{differ} differ in their labels, and were joined by position.")
 
 
-def check_for_labels(side: str, values: Array, file: str, log: Log) -> None:
+def check_for_labels(side: str, values: Array, file: str, job: Job) -> None:
     """Of what was read as gains. Whole numbers that only rise may be indices or frequencies."""
     first, rest = values[0], values[1:]
     if not (rest.size and np.isfinite(first).all() and np.array_equal(first, first.real.round())):
@@ -186,4 +186,4 @@ def check_for_labels(side: str, values: Array, file: str, log: Log) -> None:
         )
     is_shuffled = has_fractions and np.array_equal(np.sort(first), np.arange(len(first)))
     if is_shuffled or (do_rise and first[0] <= 1):
-        log.warn(f"the first {side} of {file} {span}; if it is labels, remove it.")
+        job.warn(f"the first {side} of {file} {span}; if it is labels, remove it.")

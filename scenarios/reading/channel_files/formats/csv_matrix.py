@@ -12,10 +12,9 @@ import numpy as np
 from scenarios.reading.channel_files.formats import csv_labels, csv_numbers
 from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
 from scenarios.reading.channel_files.limits import check_text_size
-from scenarios.reading.channel_files.stored import Array, Log, Refusal, Stored
+from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored
 from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
-from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.quantities import AS_TYPED
 
 _COMMENT = re.compile(r"\s*(%|#(\s|#|$))")  # but not a spreadsheet's #N/A
@@ -25,10 +24,10 @@ _WITH_DECIMAL_COMMAS = re.compile(r"[+-]?\d+,\d+(?:e[+-]?\d+)?(?:,|$)", re.I)
 Lines = dict[int, str]  # by their numbers in the file
 
 
-def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stored]:
+def matrix_arrays(path: Path, job: Job) -> dict[str, Stored]:
     check_text_size(path)
     if has_header(path):
-        if "*" in Path(settings.file or "").name:
+        if "*" in Path(job.settings.file or "").name:
             raise Refusal("a * joins only arrays and plain matrices; put all rows in one CSV file")
         raise Refusal("a CSV file's columns name its axes; remove channel.axes")
     text = read_text(path, size_limits.CSV_BYTES, EXPECTED)
@@ -37,33 +36,29 @@ def matrix_arrays(path: Path, settings: ChannelKeys, log: Log) -> dict[str, Stor
         for number, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;|"') and not _COMMENT.match(line)
     }
-    delimiter = _delimiter(lines, settings.decimal)
+    delimiter = _delimiter(lines, job.settings.decimal)
     table = _split(lines, delimiter)
-    titles = _titles(table, log)
+    titles = _titles(table, job)
     table = {number: fields for number, fields in table.items() if number not in titles}
-    table = _rectangle(*csv_labels.without_labels(titles, table, path.name, log), log)
+    table = _rectangle(*csv_labels.without_labels(titles, table, path.name, job), job)
     if gaps := [number + 1 for number in list(table)[:-1] if number + 1 not in table]:
-        log.warn(
+        job.warn(
             f"line {gaps[0]} of {path.name} has no numbers, but the rows above and below "
             "it were read as one matrix; if they are several, give each a file, as in bs*.csv."
         )
     texts = list(chain(*table.values()))
     shape = len(table), len(texts) // len(table)
     is_open = max(table) == text.count("\n") + 1 and text.endswith(texts[-1])
-    column = csv_numbers.Column(
-        "a gain", texts, np.repeat(list(table), shape[1]), delimiter, is_open
-    )
-    read = partial(_values, column, shape, path.name, settings, log)
+    line_of_each = np.repeat(list(table), shape[1])
+    column = csv_numbers.Column("a gain", texts, line_of_each, delimiter, is_open)
+    read = partial(_values, column, shape, path.name, job)
     # As in MATLAB, a single row or column may stand for a vector.
     return {"matrix": Stored(shape, np.dtype(float).itemsize, read, matlab=1 in shape)}
 
 
 def _delimiter(lines: Lines, decimal: str | None) -> str:
-    numeric = {
-        n: line
-        for n, line in lines.items()
-        if csv_labels.NUMBERS.fullmatch(line.translate(AS_TYPED))
-    }
+    are_numbers = csv_labels.NUMBERS.fullmatch
+    numeric = {n: line for n, line in lines.items() if are_numbers(line.translate(AS_TYPED))}
     if not numeric:
         return _delimiter_after_labels(lines, decimal)
     number, line = next(iter(numeric.items()))
@@ -99,11 +94,8 @@ def _delimiter_after_labels(lines: Lines, decimal: str | None) -> str:
 
 def _is_labelled(fields: list[str]) -> bool:
     texts = [text for field in fields if (text := field.translate(AS_TYPED).strip())]
-    return (
-        len(texts) > 1
-        and csv_labels.is_name(texts[0])
-        and all(map(_ONE_NUMBER.fullmatch, texts[1:]))
-    )
+    has_numbers = len(texts) > 1 and all(map(_ONE_NUMBER.fullmatch, texts[1:]))
+    return has_numbers and csv_labels.is_name(texts[0])
 
 
 def _split(lines: Lines, delimiter: str) -> csv_labels.Fields:
@@ -117,7 +109,7 @@ def _split(lines: Lines, delimiter: str) -> csv_labels.Fields:
     return {number: fields for number, fields in table.items() if "".join(fields).strip()}
 
 
-def _titles(table: csv_labels.Fields, log: Log) -> csv_labels.Fields:
+def _titles(table: csv_labels.Fields, job: Job) -> csv_labels.Fields:
     """A line that may be a damaged row of gains is no title, so that no user is lost."""
     titles: csv_labels.Fields = {}
     last = table[max(table)]
@@ -130,7 +122,7 @@ def _titles(table: csv_labels.Fields, log: Log) -> csv_labels.Fields:
         has_no_words = len(texts) > 1 and not any(map(csv_labels.is_name, texts[1:]))
         if _is_labelled(last) and (has_no_words or _stem(fields) == _stem(last)):
             return titles
-        log.notes.append(f"Line {number} of the channel file was skipped as a title or a header.")
+        job.notes.append(f"Line {number} of the channel file was skipped as a title or a header.")
         titles[number] = fields
     raise Refusal("it has no rows of numbers; if it was cut off, copy it again")
 
@@ -140,7 +132,7 @@ def _stem(fields: list[str]) -> str:
     return re.sub(r"\d+", "0", next(filter(str.strip, fields)))
 
 
-def _rectangle(table: csv_labels.Fields, start: int, log: Log) -> csv_labels.Fields:
+def _rectangle(table: csv_labels.Fields, start: int, job: Job) -> csv_labels.Fields:
     """From the place `start` on, and without the empty columns that a spreadsheet may leave."""
     filled = {
         number: [place for place, field in enumerate(fields) if field.strip()]
@@ -149,35 +141,29 @@ def _rectangle(table: csv_labels.Fields, start: int, log: Log) -> csv_labels.Fie
     first = min(table)
     for number, places in filled.items():
         if empty := sorted(set(range(start, places[-1])) - set(places)):
-            mend = (
-                f", or if the matrix is labelled, {csv_labels.MARK_LABELS}"
-                if number == first
-                else ""
-            )
-            raise Refusal(
-                f"line {number}: field {empty[0] + 1} is empty; give every link a number{mend}"
-            )
+            mend = "give every link a number"
+            if number == first:
+                mend += f", or if the matrix is labelled, {csv_labels.MARK_LABELS}"
+            raise Refusal(f"line {number}: field {empty[0] + 1} is empty; {mend}")
         if len(places) != len(filled[first]):
             raise Refusal(
                 f"line {number} has {len(places)} fields but line {first} has "
                 f"{len(filled[first])}; make all rows alike, or if it was cut off, copy it again"
             )
     if len(filled[first]) < len(table[first]):
-        log.notes.append("Empty columns beside the channel file's matrix were ignored.")
+        job.notes.append("Empty columns beside the channel file's matrix were ignored.")
     return {number: table[number][start : places[-1] + 1] for number, places in filled.items()}
 
 
-def _values(
-    column: csv_numbers.Column, shape: tuple[int, int], file: str, settings: ChannelKeys, log: Log
-) -> Array:
-    log.reading["table"] = f"a plain matrix, separated by {DELIMITERS[column.delimiter]}"
-    values = np.array(csv_numbers.gains_in(column, settings, log))
+def _values(column: csv_numbers.Column, shape: tuple[int, int], file: str, job: Job) -> Array:
+    job.reading["table"] = f"a plain matrix, separated by {DELIMITERS[column.delimiter]}"
+    values = np.array(csv_numbers.gains_in(column, job))
     if column.is_open:
-        csv_numbers.check_last_gain(column, abs(values), log)
-    if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(values == 0)):
-        log.warn(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
+        csv_numbers.check_last_gain(column, abs(values), job)
+    if not column.is_in_decibels(job.settings) and (zeros := np.count_nonzero(values == 0)):
+        job.warn(f"{zeros:,} of the gains in {file} are 0; check that it has enough digits.")
     values = values.reshape(shape)
-    csv_labels.check_for_labels("row", values, file, log)
-    csv_labels.check_for_labels("column", values.T, file, log)
+    csv_labels.check_for_labels("row", values, file, job)
+    csv_labels.check_for_labels("column", values.T, file, job)
     are_integers = all(re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text) for text in column.texts)
     return values.astype(int) if are_integers else values

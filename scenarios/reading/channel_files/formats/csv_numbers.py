@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.reading.channel_files.stored import Log, Refusal
+from scenarios.reading.channel_files.stored import Job, Refusal
 from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.quantities import AS_TYPED
 
@@ -49,10 +49,10 @@ def indices_in(column: Column) -> Ints:
     return np.fromiter(map(numbers.__getitem__, texts), np.int64, len(texts))
 
 
-def gains_in(column: Column, settings: ChannelKeys, log: Log) -> list[float | complex]:
+def gains_in(column: Column, job: Job) -> list[float | complex]:
     """Complex where written as 1+2j or 1+2i."""
-    mark = settings.decimal or _decimal_mark(column, column.is_in_decibels(settings))
-    log.reading["table"] += f", decimal {_MARKS[mark]}"
+    mark = job.settings.decimal or _decimal_mark(column, column.is_in_decibels(job.settings))
+    job.reading["table"] += f", decimal {_MARKS[mark]}"
     numbers: list[float | complex] = []
     other = "," if mark == "." else "."
     for row, text in enumerate(column.texts):
@@ -100,7 +100,7 @@ def _decimal_mark(column: Column, in_decibels: bool) -> str:
     return mark
 
 
-def check_last_gain(column: Column, gain: Floats, log: Log) -> None:
+def check_last_gain(column: Column, gain: Floats, job: Job) -> None:
     """A file that ends inside its last gain may have been cut there, and 1.5e-12 become 1.5.
 
     Many whole files end so too. One is refused if that gain is unlike all the others.
@@ -113,4 +113,4 @@ def check_last_gain(column: Column, gain: Floats, log: Log) -> None:
     mend = "if it is whole, end the last line with a line break"
     if is_short or lost_exponent or gain[-1] > 100 * gain[:-1].max(initial=0) > 0:
         raise Refusal(f"line {column.lines[-1]} {ending}; {mend}")
-    log.warn(f"the channel file {ending}; {mend}.")
+    job.warn(f"the channel file {ending}; {mend}.")

@@ -19,10 +19,10 @@ from basestations.arrays import Floats, Ints
 from scenarios.reading.channel_files.formats import csv_numbers
 from scenarios.reading.channel_files.gains import in_order, picks, power_gains, unit_of
 from scenarios.reading.channel_files.limits import check_lengths
-from scenarios.reading.channel_files.stored import Array, Log, Refusal
+from scenarios.reading.channel_files.stored import Array, Job, Refusal
 from scenarios.reading.documents import read_text
 from scenarios.schema import size_limits
-from scenarios.schema.channel import AXES, BY_STRENGTH, ChannelKeys, Unit
+from scenarios.schema.channel import AXES, BY_STRENGTH, Unit
 
 GAINS = ("gain", "gain_db")
 EXPECTED = "a CSV, .npz, .npy, .mat or HDF5 file"
@@ -53,33 +53,31 @@ class _Units:
     texts: Mapping[str, str]  # by column
 
 
-def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array | None]:
+def read_csv(path: Path, job: Job) -> tuple[Floats, Array | None]:
     """The gains in a recording's axes, and the file's `serving`."""
-    columns, unit = _split(read_text(path, size_limits.CSV_BYTES, EXPECTED), settings, log)
-    settings = settings.model_copy(update={"unit": unit})
+    columns, unit = _split(read_text(path, size_limits.CSV_BYTES, EXPECTED), job)
+    job.settings = job.settings.model_copy(update={"unit": unit})
     gains = columns.get("gain") or columns["gain_db"]
     labels = {axis: csv_numbers.indices_in(columns[axis]) for axis in AXES if axis in columns}
-    serving = _serving_column(columns, settings, log)
+    serving = _serving_column(columns, job)
     if serving is not None:
-        labels["user"] = _users_across_cells(gains.lines, labels, serving, log)
+        labels["user"] = _users_across_cells(gains.lines, labels, serving, job)
     first = {axis: min(int(column.min()), 1) for axis, column in labels.items()}
     lengths = {axis: int(column.max()) + 1 - first[axis] for axis, column in labels.items()}
     check_lengths(lengths, "count it from 0 or 1")
-    log.reading["axes"] = " × ".join(f"{a} ({n}, from {first[a]})" for a, n in lengths.items())
+    job.reading["axes"] = " × ".join(f"{a} ({n}, from {first[a]})" for a, n in lengths.items())
     order = _row_order(gains.lines, labels, first, lengths)
     if lengths["station"] == 1:  # as is left of many a file that was cut off early
         doubt = "has only one station, so it may be cut off"
         if any(column.is_open for column in columns.values()):
             raise Refusal(f"it {doubt}; if it is whole, end the last line with a line break")
-        log.warn(f"the channel file {doubt}.")
-    picked = picks(lengths, settings, log)
-    index = tuple(picked.get(axis, slice(None)) for axis in lengths)
-    kept = [axis for axis in lengths if axis not in picked]
+        job.warn(f"the channel file {doubt}.")
+    index, kept = picks(lengths, job)
     gain, values = (
         in_order(column[order].reshape(tuple(lengths.values()))[index], kept)
-        for column in _gains(gains, settings, log)
+        for column in _gains(gains, job)
     )
-    log.keep_phase(values)
+    job.keep_phase(values)
     if serving is not None:
         by_user = np.empty(lengths["user"], int)
         by_user[labels["user"] - first["user"]] = serving
@@ -87,35 +85,33 @@ def read_csv(path: Path, settings: ChannelKeys, log: Log) -> tuple[Floats, Array
     return gain, serving
 
 
-def _gains(column: csv_numbers.Column, settings: ChannelKeys, log: Log) -> tuple[Floats, Array]:
+def _gains(column: csv_numbers.Column, job: Job) -> tuple[Floats, Array]:
     """Row by row: as power gains, and as written."""
-    log.reading["gains"] = name = column.name
-    numbers = csv_numbers.gains_in(column, settings, log)
+    job.reading["gains"] = name = column.name
+    numbers = csv_numbers.gains_in(column, job)
     kinds = {np.dtype(kind).kind for kind in set(map(type, filter(None, numbers)))}
-    unit = unit_of(name, {*kinds} or {"f"}, settings, log)
+    unit = unit_of(name, {*kinds} or {"f"}, job)
     values, lines = np.array(numbers), column.lines
-    gain = power_gains(values, unit, settings.scale, lambda row: f"line {lines[row]}: {name}", log)
-    if not column.is_in_decibels(settings) and (zeros := np.count_nonzero(gain == 0)):
-        log.warn(f"{zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows.")
+    gain = power_gains(values, unit, lambda row: f"line {lines[row]}: {name}", job)
+    if not column.is_in_decibels(job.settings) and (zeros := np.count_nonzero(gain == 0)):
+        job.warn(f"{zeros:,} of the gains are 0; a spreadsheet saves only the digits it shows.")
     if column.is_open:
-        csv_numbers.check_last_gain(column, gain, log)
+        csv_numbers.check_last_gain(column, gain, job)
     return gain, values
 
 
-def _serving_column(
-    columns: dict[str, csv_numbers.Column], settings: ChannelKeys, log: Log
-) -> Ints | None:
-    if isinstance(settings.serving, list) or settings.serving in BY_STRENGTH:
+def _serving_column(columns: dict[str, csv_numbers.Column], job: Job) -> Ints | None:
+    if isinstance(job.settings.serving, list) or job.settings.serving in BY_STRENGTH:
         return None
-    if settings.serving is None and "serving" not in columns:
+    if job.settings.serving is None and "serving" not in columns:
         return None
-    if "serving" not in columns or (settings.serving or "serving").lower() != "serving":
+    if "serving" not in columns or (job.settings.serving or "serving").lower() != "serving":
         raise Refusal("name the column serving, and remove channel.serving")
-    log.reading["serving"] = "from the column serving"
+    job.reading["serving"] = "from the column serving"
     return csv_numbers.indices_in(columns["serving"])
 
 
-def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, log: Log) -> Ints:
+def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, job: Job) -> Ints:
     """The user column, renumbered if each cell counts its own users."""
     user = labels["user"]
     _, first_row, of_user = np.unique(user, return_index=True, return_inverse=True)
@@ -134,7 +130,7 @@ def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, log
             f"{serving[row]} on line {lines[row]}; give a user one station, or if each cell "
             "counts its own users, look for missing or repeated rows"
         )
-    log.reading["users"] = "counted within each cell"
+    job.reading["users"] = "counted within each cell"
     return renumbered
 
 
@@ -166,15 +162,13 @@ def _row_order(
     return order
 
 
-def _split(
-    text: str, settings: ChannelKeys, log: Log
-) -> tuple[dict[str, csv_numbers.Column], Unit | None]:
+def _split(text: str, job: Job) -> tuple[dict[str, csv_numbers.Column], Unit | None]:
     """The known columns, and the unit of the gains if the file or the scenario gives one."""
     lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
     above, delimiter, header = _find_header(lines)
-    places = _places(header, above, settings, log)
+    places = _places(header, above, job)
     gain = next(name for name in GAINS if name in places)
-    log.reading["table"] = f"header on line {above}, separated by {DELIMITERS[delimiter]}"
+    job.reading["table"] = f"header on line {above}, separated by {DELIMITERS[delimiter]}"
     width = max(place for place, name in enumerate(header) if name.strip()) + 1
     columns: dict[str, list[str]] = {name: [] for name in places}
     adders = [(columns[name].append, place) for name, place in places.items() if name != gain]
@@ -213,7 +207,7 @@ def _split(
         )
         for name, texts in columns.items()
     }
-    return found, _stated_unit(gain, units, remarked, settings.unit, log)
+    return found, _stated_unit(gain, units, remarked, job.settings.unit, job)
 
 
 def has_header(path: Path) -> bool:
@@ -261,21 +255,21 @@ def _find_header(lines: Iterator[str]) -> tuple[int, str, list[str]]:
     raise Refusal(f"line {number}: the header has no column {missing!r}; {hint}")
 
 
-def _places(header: list[str], line: int, settings: ChannelKeys, log: Log) -> dict[str, int]:
+def _places(header: list[str], line: int, job: Job) -> dict[str, int]:
     names = [_name(heading) for heading in header]
     places = {name: place for place, name in enumerate(names) if name in _COLUMNS.values()}
     for name in places:
         if names.count(name) > 1:
             raise Refusal(f"line {line}: the column {name} stands twice; remove one")
     gains = [name for name in GAINS if name in places]
-    chosen = [name for name in gains if name == _name(str(settings.variable or name))]
+    chosen = [name for name in gains if name == _name(str(job.settings.variable or name))]
     if len(chosen) != 1:
         raise Refusal(f"its gains are under {' and '.join(gains)}; name one in channel.variable")
     places = {name: place for name, place in places.items() if name in chosen or name not in gains}
     if ignored := [name for name in names if name and name not in places]:
-        log.notes.append(f"These columns were ignored: {', '.join(ignored[:12])}.")
+        job.notes.append(f"These columns were ignored: {', '.join(ignored[:12])}.")
     alike = get_close_matches("serving", ignored) or [n for n in ignored if n.startswith("serv")]
-    if alike and "serving" not in places and settings.serving is None:
+    if alike and "serving" not in places and job.settings.serving is None:
         raise Refusal(f"line {line}: rename {alike[0]!r} to serving, or set channel.serving")
     return places
 
@@ -309,17 +303,17 @@ def _units(row: list[str], places: dict[str, int], line: int) -> _Units | None:
 
 
 def _stated_unit(
-    column: str, units: _Units | None, remarked: _Units | None, stated: Unit | None, log: Log
+    column: str, units: _Units | None, remarked: _Units | None, stated: Unit | None, job: Job
 ) -> Unit | None:
     """A row of units counts as `channel.unit` does. A comment never changes a number."""
     if units is not None:
-        log.reading["table"] += f", units on line {units.line}"
+        job.reading["table"] += f", units on line {units.line}"
         return _unit_under(units, column, stated)
     if remarked is not None:
         try:
             _unit_under(remarked, column, stated or ("dB" if column == "gain_db" else "linear"))
         except Refusal:
-            log.warn(
+            job.warn(
                 f"line {remarked.line} is a comment, so its units were not used; "
                 "to have them count, remove its #."
             )
