@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.reading.channel_files.formats import csv_labels, csv_numbers
-from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
+from scenarios.reading.channel_files.formats.csv_header import DELIMITERS, EXPECTED, has_header
 from scenarios.reading.channel_files.limits import check_text_size
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored
 from scenarios.reading.documents import read_text
