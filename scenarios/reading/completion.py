@@ -32,19 +32,18 @@ def origin_of(
     source: str | Path | Mapping[str, Any], document: dict[str, Any], overrides: Mapping[str, Any]
 ) -> Origin:
     """A preset's keys are not the user's, nor are those of a scenario that we spelled out."""
-    keys, notes = dict(leaves(dict(overrides))), []
+    keys = dict(leaves(dict(overrides)))
     protocol = document.get("protocol")
     is_spelled_out = isinstance(protocol, dict) and protocol.keys() >= _ALWAYS_SPELLED_OUT
     if not is_spelled_out and (isinstance(source, Mapping) or source not in documents.presets()):
         keys = dict(leaves(document)) | keys
-    if not (document or isinstance(source, Mapping)):
-        notes.append(
-            warning(
-                f"{documents.printable(source)} is empty, so every key has its default; "
-                f"to start from a preset, use `cellcoop show {documents.DEFAULT_PRESET}`."
-            )
-        )
-    return Origin(keys, tuple(notes))
+    if document or isinstance(source, Mapping):
+        return Origin(keys)
+    note = warning(
+        f"{documents.printable(source)} is empty, so every key has its default; "
+        f"to start from a preset, use `cellcoop show {documents.DEFAULT_PRESET}`."
+    )
+    return Origin(keys, (note,))
 
 
 def read_scenario(
@@ -85,10 +84,7 @@ def is_study(keys: Iterable[str]) -> bool:
 
 
 def _indexes_cells(key: str) -> bool:
-    parts = key_parts(key)
-    return (parts[0] == "cells" and len(parts) > 1) or (
-        parts[:2] == ["channel", "mean_gain"] and len(parts) > 2
-    )
+    return ".".join(key_parts(key)).startswith(("cells.", "channel.mean_gain."))
 
 
 def document_of(
@@ -171,9 +167,10 @@ def _attached(recording: Recording, scenario: Scenario) -> Recording:
     channel, cells, notes = scenario.channel, scenario.cells, []
     if len(cells) != len(recording.mean):
         return recording  # which is refused later
+    is_by_gain = recording.is_by_gain
     received = recording.strongest_received([cell.power for cell in cells])
     serving = received if channel.serving == "strongest-received" else recording.serving
-    if recording.is_by_gain and (others := np.count_nonzero(serving != received)):
+    if is_by_gain and (others := np.count_nonzero(serving != received)):
         notes.append(
             warning(
                 f"{others:,} of the users receive another station better than their own, "
@@ -181,13 +178,11 @@ def _attached(recording: Recording, scenario: Scenario) -> Recording:
             )
         )
     if left_out := np.count_nonzero(serving == NOBODY):
-        if recording.is_by_gain and _stated_users(cells[0]) == np.count_nonzero(serving <= 0):
+        if is_by_gain and _stated_users(cells[0]) == np.count_nonzero(serving <= 0):
             serving = np.maximum(serving, 0)  # as a scenario of version 0.1.0 counted them
             notes.append(warning(f"no station reaches {left_out:,} of the users; BS1 has them."))
         else:
-            why = (
-                "no path to any station" if recording.is_by_gain else "a station that is not picked"
-            )
+            why = "no path to any station" if is_by_gain else "a station that is not picked"
             notes.append(
                 f"Left out: {left_out:,} of the file's {len(serving):,} users, with {why}."
             )
@@ -204,11 +199,9 @@ def _attached(recording: Recording, scenario: Scenario) -> Recording:
 
 
 def _stated_users(cell: CellKeys) -> int | None:
-    return (
-        cell.users
-        if "users" in cell.model_fields_set
-        else (cell.weights and len(cell.weights)) or None
-    )
+    if "users" in cell.model_fields_set:
+        return cell.users
+    return len(cell.weights) if cell.weights else None
 
 
 def _completed(scenario: Scenario, recording: Recording | None) -> Scenario:
