@@ -7,19 +7,9 @@ import networkx as nx
 from pydantic import Field, field_validator, model_validator
 
 from backhaul.link import CLASSES, Action
-from scenarios.schema import size_limits
+from scenarios.schema import fields, size_limits
 from scenarios.schema.errors import suggestion
-from scenarios.schema.fields import (
-    BitRate,
-    Count,
-    Interval,
-    Probability,
-    Table,
-    Time,
-    TimeOrNever,
-    any_case,
-    as_spelled,
-)
+from scenarios.schema.fields import Table, any_case, as_spelled
 
 MessageKind = Literal[
     "report", "token", "unchanged", "wake-up", "announcement", "alive", "gains", "assignment", "ack"
@@ -27,18 +17,18 @@ MessageKind = Literal[
 
 
 class BurstKeys(Table):
-    enter: Probability
+    enter: fields.Probability
     """Chance, per message, that a good link turns bad."""
-    leave: Probability = Field(gt=0)
+    leave: fields.Probability = Field(gt=0)
     """Chance, per message, that a bad link turns good: one over the mean length of a burst."""
-    loss: Probability = 1.0
+    loss: fields.Probability = 1.0
     """Chance that a message is lost while the link is bad."""
 
 
 class OutageKeys(Table):
-    start: Time = 0.0
+    start: fields.Time = 0.0
     """When the link goes down. Messages then on it are lost."""
-    end: TimeOrNever = math.inf
+    end: fields.TimeOrNever = math.inf
     """When it comes up again."""
 
     @model_validator(mode="after")
@@ -55,19 +45,19 @@ class LinkSettings(Table):
 
     kind: str | None = Field(None, alias="class")
     """A named kind of backhaul, which sets `latency` and `rate` unless they are given too."""
-    latency: Time | None = None
+    latency: fields.Time | None = None
     """One-way delay of each link. Without a class, 10 ms."""
-    jitter: Time | None = None
+    jitter: fields.Time | None = None
     """Each message takes up to this much longer, uniformly at random. By default none."""
-    rate: BitRate | None = None
+    rate: fields.BitRate | None = None
     """Bit rate of each link and direction. Without a class, unlimited."""
-    queue: Count | None = Field(None, ge=0)
+    queue: fields.Count | None = Field(None, ge=0)
     """How many messages may wait behind the one being sent; more are dropped. By default 1000."""
-    loss: Probability | None = None
+    loss: fields.Probability | None = None
     """Chance that a message is lost on each link (with `burst`, while good). By default 0."""
     burst: BurstKeys | None = None
     """Bursty (Gilbert–Elliott) loss."""
-    duplication: Probability | None = None
+    duplication: fields.Probability | None = None
     """Chance that a link delivers a message twice. By default 0."""
     outages: list[OutageKeys] | None = None
     """Times at which links are down."""
@@ -123,11 +113,11 @@ class FaultKeys(Table):
     kind: Annotated[MessageKind | None, any_case(MessageKind)] = None
     """As in the trace: `report`, `token`, `unchanged`, `wake-up`, `announcement`, `alive`,
     `gains`,    `assignment` or `ack`. By default any."""
-    nth: Count = Field(1, ge=1)
+    nth: fields.Count = Field(1, ge=1)
     """Which of the matching messages is struck, counted from 1, retransmissions too."""
     action: Annotated[Action, any_case(Action)]
     """What happens to it."""
-    by: Interval | None = None
+    by: fields.Interval | None = None
     """How much later a delayed message goes out."""
 
     @field_validator("source", "target")
@@ -143,7 +133,7 @@ class FaultKeys(Table):
 
 
 class BackhaulKeys(LinkSettings):
-    report_bits: Count | None = Field(None, ge=1, le=32)
+    report_bits: fields.Count | None = Field(None, ge=1, le=32)
     """Quantise each reported gain, price or bid to this many bits. By default exact, in 64."""
     links: list[LinkKeys] | None = None
     """The topology; from Python, also a networkx graph. By default peers are linked directly."""

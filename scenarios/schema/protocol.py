@@ -10,20 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import ALIASES, SCHEMES, is_built_in
 from basestations.protocol.settings import Schedule, Start
-from scenarios.schema import size_limits
+from scenarios.schema import fields, size_limits
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.schema.fields import (
-    Count,
-    Gain,
-    Interval,
-    Number,
-    Probability,
-    Table,
-    Time,
-    TimeOrNever,
-    any_case,
-    as_spelled,
-)
+from scenarios.schema.fields import Table, any_case, as_spelled
 from scenarios.schema.quantities import fits_unit, in_any_unit
 from scenarios.schema.validation import validated
 
@@ -56,38 +45,38 @@ class ProtocolKeys(Table):
     neighbours: list[tuple[str, str]] | None = None
     """Exactly which pairs cooperate, as in [["BS1", "BS5"]]; other stations only interfere. It
     overrules `neighbour_threshold`, and "all" is the same as leaving it out."""
-    neighbour_threshold: Gain | None = None
+    neighbour_threshold: fields.Gain | None = None
     """Two stations cooperate if either's INR at the other's median user is above this, at even
     power. By default all do."""
-    period: Interval = 1e-3
+    period: fields.Interval = 1e-3
     """Time between updates under `periodic`."""
-    compute_time: Time = 0.0
+    compute_time: fields.Time = 0.0
     """How long a station or the controller takes from measuring to acting."""
-    announce: Time = 0.0
+    announce: fields.Time = 0.0
     """New powers are sent to the neighbours at once, and go on the air so much later."""
     listen: bool = False
     """Treat a neighbour as idle while the station's users hear it silent, whatever it reported."""
-    update_probability: Probability = Field(1.0, gt=0)
+    update_probability: fields.Probability = Field(1.0, gt=0)
     """Chance that a station carries out a change that it wants. Below 1 it breaks cycles."""
-    fallback_after: Interval | None = None
+    fallback_after: fields.Interval | None = None
     """After so long without a neighbour's message, use only the station's own share of the band.
     By default a station holds on."""
-    give_up_after: TimeOrNever | None = Field(None, ge=1e-5)
+    give_up_after: fields.TimeOrNever | None = Field(None, ge=1e-5)
     """If [[events]] take a node down: after so long without a word from a station, go on without
     it. By default ten round trips or periods, but with `fallback_after`, "inf"."""
-    max_switches: Count | None = Field(None, ge=0)
+    max_switches: fields.Count | None = Field(None, ge=0)
     """A subcarrier whose user has changed so often keeps the one it has, which ends cycles of
     users. By default there is no such limit."""
-    power_ratio: Gain = Field(0.02, le=1)
+    power_ratio: fields.Gain = Field(0.02, le=1)
     """Under `soft-reuse` and `rntp`, a weak subcarrier's power over a strong one's."""
-    tolerance: Number = Field(1e-6, ge=1e-9, le=0.1)
+    tolerance: fields.Number = Field(1e-6, ge=1e-9, le=0.1)
     """A station stays put if no user would change, and no power by more than this share."""
-    max_rounds: Count = Field(1000, ge=1, le=size_limits.SLOTS)
+    max_rounds: fields.Count = Field(1000, ge=1, le=size_limits.SLOTS)
     """A still run that needs more rounds ends as `timeout`. Not used under `periodic`."""
-    horizon: Interval | None = None
+    horizon: fields.Interval | None = None
     """When the run ends at the latest. By default 1 s if it tracks, a file's whole length,
     and else 10,000 round trips; under `periodic`, 10,000 to 50,000 periods."""
-    warmup: Time = 0.0
+    warmup: fields.Time = 0.0
     """In a run that tracks, time at the start that is not scored."""
 
     @property
@@ -189,7 +178,7 @@ def _model(options: type) -> type[BaseModel]:
     except NameError as error:
         mend = "import it at the top of the scheme's file, and load that with --plugin or import"
         raise InputError(f"{KEY}: in the types of Options, {error}; {mend}") from None
-    fields: dict[str, Any] = {
+    declared: dict[str, Any] = {
         f"option_{field.name}": (_as_typed(hints[field.name]), None)
         for field in dataclasses.fields(options)
         if field.init
@@ -199,13 +188,13 @@ def _model(options: type) -> type[BaseModel]:
         arbitrary_types_allowed=True,
         alias_generator=lambda place: place.removeprefix("option_"),
     )
-    return create_model("Options", __config__=config, **fields)
+    return create_model("Options", __config__=config, **declared)
 
 
 def _as_typed(kind: Any) -> Any:
     """Numbers may have units, and words any case, as in all other keys."""
     if kind is int:
-        return Count
+        return fields.Count
     if get_origin(kind) is Literal and all(isinstance(word, str) for word in get_args(kind)):
         return Annotated[kind, any_case(kind)]
     if kind in (float, float | None):

@@ -10,38 +10,34 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    scale: Decimal
+    scale: Decimal = Decimal(1)
     decibels: bool = False
 
 
 def _prefixed(symbol: str, prefixes: str) -> dict[str, Unit]:
     exponent = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9}
     scaled = {prefix + symbol: Unit(Decimal(10) ** exponent[prefix]) for prefix in prefixes}
-    return {symbol: Unit(Decimal(1))} | scaled
+    return {symbol: Unit()} | scaled
 
 
 _POWER = _prefixed("W", "mkMunp") | {
     "dBm": Unit(Decimal("1e-3"), decibels=True),
-    "dBW": Unit(Decimal(1), decibels=True),
+    "dBW": Unit(decibels=True),
 }
 UNITS: dict[str, dict[str, Unit]] = {
     "time": _prefixed("s", "mun") | {"min": Unit(Decimal(60))},
     "frequency": _prefixed("Hz", "kMG"),
     "power": _POWER,
     "power density": {f"{symbol}/Hz": unit for symbol, unit in _POWER.items()},
-    "gain": {"dB": Unit(Decimal(1), decibels=True)},
+    "gain": {"dB": Unit(decibels=True)},
     "bit rate": _prefixed("bit/s", "kMG") | _prefixed("bps", "kMG"),
     "size": _prefixed("bit", "kMG")
     | {symbol: Unit(8 * unit.scale) for symbol, unit in _prefixed("B", "kMG").items()},
-    "rate of arrival": {
-        "/s": Unit(Decimal(1)),
-        "/min": Unit(1 / Decimal(60)),
-        "Hz": Unit(Decimal(1)),
-    },
-    "speed": {"m/s": Unit(Decimal(1)), "km/h": Unit(1 / Decimal("3.6"))},
+    "rate of arrival": {"/s": Unit(), "/min": Unit(1 / Decimal(60)), "Hz": Unit()},
+    "speed": {"m/s": Unit(), "km/h": Unit(1 / Decimal("3.6"))},
     "length": _prefixed("m", "k"),
     "probability": {"%": Unit(Decimal("0.01"))},
-    "share of p": {"p": Unit(Decimal(1))},
+    "share of p": {"p": Unit()},
 }
 
 _QUANTITY = re.compile(
@@ -108,7 +104,7 @@ def _parse(text: str, kind: str) -> float:
     number, symbol = Decimal(match[1]), re.sub(r"\s*/\s*", "/", match[2])
     if symbol.startswith(","):
         raise ValueError("a comma is ambiguous; use a decimal point and no thousands separator")
-    unit = _unit(symbol, kind) if symbol else Unit(Decimal(1))
+    unit = _unit(symbol, kind) if symbol else Unit()
     result = float((Decimal(10) ** (number / 10) if unit.decibels else number) * unit.scale)
     if math.isinf(result) and number.is_finite():
         raise OverflowError

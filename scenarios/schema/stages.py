@@ -5,17 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from scenarios.schema.fields import (
-    ArrivalRate,
-    Gain,
-    Interval,
-    Number,
-    Probability,
-    Size,
-    Table,
-    Time,
-    any_case,
-)
+from scenarios.schema import fields
+from scenarios.schema.fields import Table, any_case
 from scenarios.schema.quantities import to_si
 
 Rule = Literal["proportional-fair", "max-rate"]
@@ -24,14 +15,14 @@ Rule = Literal["proportional-fair", "max-rate"]
 class SchedulingKeys(Table):
     rule: Annotated[Rule, any_case(Rule)] = "proportional-fair"
     """Who gets a subcarrier: the best weighted rate over the user's average, or just the best."""
-    window: Interval = 0.1
+    window: fields.Interval = 0.1
     """The time constant of that average."""
 
 
 class TrafficKeys(Table):
-    file_size: Size = 4e6
+    file_size: fields.Size = 4e6
     """Of every file, as in "0.5 MB". A bare number is in bits."""
-    arrivals: ArrivalRate = 0.3
+    arrivals: fields.ArrivalRate = 0.3
     """Files a second for each user, at random (Poisson), as in "0.3 /s". "inf" keeps the buffers
     full, so that a study can sweep from files to that."""
 
@@ -44,9 +35,9 @@ class TrafficKeys(Table):
 
 
 class LinkAdaptationKeys(Table):
-    block_error: Probability = Field(0.1, gt=0, lt=1)
+    block_error: fields.Probability = Field(0.1, gt=0, lt=1)
     """The share of lost blocks that each user's outer loop steers to, as in 0.1 or "10 %"."""
-    max_efficiency: Number | None = Field(None, gt=0, le=100)
+    max_efficiency: fields.Number | None = Field(None, gt=0, le=100)
     """The most that a subcarrier carries, in bit/s/Hz, as in 7.4 for 256-QAM. By default no cap."""
     step: str = "1 dB"
     """How far a loss raises the user's margin, in dB, as in "0.1 dB"."""
@@ -66,9 +57,9 @@ class LinkAdaptationKeys(Table):
 
 
 class MeasurementKeys(Table):
-    delay: Time = 0.0
+    delay: fields.Time = 0.0
     """How old a station's newest estimates of gains and interference are, rounded up to slots."""
-    error: Gain = Field(0.0, le=100)
+    error: fields.Gain = Field(0.0, le=100)
     """The variance of each complex estimate's error, over its link's mean gain, as in "-20 dB"."""
     predict: bool = False
     """Predict from past estimates: to now for a station's decisions, and to the time of their use
