@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from backhaul.link import CLASSES, Action
 from scenarios.schema import fields, size_limits
 from scenarios.schema.errors import suggestion
-from scenarios.schema.fields import Table, any_case, as_spelled
+from scenarios.schema.fields import Table, any_case
 
 MessageKind = Literal[
     "report", "token", "unchanged", "wake-up", "announcement", "alive", "gains", "assignment", "ack"
@@ -106,9 +106,9 @@ class LinkKeys(LinkSettings):
 
 
 class FaultKeys(Table):
-    source: str | None = None
+    source: fields.Node | None = None
     """Who sends the message: "BS1", "BS2", ... or "controller". By default anyone."""
-    target: str | None = None
+    target: fields.Node | None = None
     """Who it is for. By default anyone."""
     kind: Annotated[MessageKind | None, any_case(MessageKind)] = None
     """As in the trace: `report`, `token`, `unchanged`, `wake-up`, `announcement`, `alive`,
@@ -119,11 +119,6 @@ class FaultKeys(Table):
     """What happens to it."""
     by: fields.Interval | None = None
     """How much later a delayed message goes out."""
-
-    @field_validator("source", "target")
-    @classmethod
-    def _node_in_any_case(cls, name: str | None) -> str | None:
-        return name and as_spelled(name.upper(), ["controller"])
 
     @model_validator(mode="after")
     def _by_goes_with_delay(self) -> Self:

@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from backhaul.clock import nanoseconds
 from scenarios.schema import size_limits
-from scenarios.schema.fields import Limit, Number, Power, Table, Time, TimeOrNever
+from scenarios.schema.fields import Limit, Node, Number, Power, Table, Time, TimeOrNever
 
 CONTROLLER = "controller"
 
@@ -15,7 +15,7 @@ CONTROLLER = "controller"
 class EventKeys(Table):
     at: Time
     """When it happens."""
-    node: str
+    node: Node
     """To whom: "BS1", "BS2", ... or "controller"."""
     down_for: TimeOrNever | None = None
     """For so long it sends and hears nothing, and then returns knowing only its settings. 0 is a
@@ -37,11 +37,6 @@ class EventKeys(Table):
         if self.down_for is None or self.down_for == math.inf:
             return self.down_for
         return nanoseconds(self.down_for)
-
-    @field_validator("node")
-    @classmethod
-    def _in_any_case(cls, node: str) -> str:
-        return CONTROLLER if node.lower() == CONTROLLER else node.upper()
 
     @field_validator("down_for", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from scenarios.schema import size_limits
 from scenarios.schema.quantities import to_si
@@ -45,6 +45,10 @@ def as_spelled(word: Any, known: Iterable[str]) -> Any:
 def any_case(words: Any) -> BeforeValidator:
     """For a `Literal` of words."""
     return BeforeValidator(partial(as_spelled, known=get_args(words)))
+
+
+def _node(name: str) -> str:
+    return "controller" if name.lower() == "controller" else name.upper()
 
 
 def _limit(value: Any) -> float | str | list[float | str]:
@@ -109,6 +113,7 @@ Speed = Annotated[float, Field(ge=0, le=3e8), _quantity("speed")]
 Length = Annotated[float, Field(ge=-1e7, le=1e7), _quantity("length")]
 Probability = Annotated[float, Field(ge=0, le=1), _quantity("probability")]
 Limit = Annotated[Any, PlainValidator(_limit)]
+Node = Annotated[str, AfterValidator(_node)]
 
 
 def strict_json(value: Any) -> Any:

@@ -134,7 +134,8 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
     """The given options, as the types that the scheme declares."""
     if not given:
         return {}
-    for option in sorted(given.keys() - declared_options(scheme)):
+    foreign = given.keys() - declared_options(scheme)
+    for option in sorted(foreign):
         if not option.startswith("_") and hasattr(scheme.Options, option):
             raise InputError(
                 f"{KEY}.{option}: {name} does not declare it as a field; put @dataclass above its "
@@ -145,7 +146,6 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
     try:
         table = validated(_model(scheme.Options), given, under=KEY)
     except InputError as error:
-        foreign = given.keys() - declared_options(scheme)
         for other, kind in SCHEMES.items():
             if foreign.intersection(declared_options(kind)):
                 raise InputError(f'{error}, or set protocol.scheme = "{other}"') from None
