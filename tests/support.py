@@ -218,8 +218,8 @@ class Seam(StrEnum):
     VERDICT = "scenarios.testing.exploration.judged"
     COMMANDS_SYS = "scenarios.cli.sys"
     COMMANDS_RUN = "scenarios.cli.runs.result_of"
-    COMMANDS_COMPARE = "scenarios.cli.runs.run_together"
-    COMMANDS_LOAD = "scenarios.cli.inputs.load"
+    COMMANDS_COMPARE = "scenarios.cli.runs.comparing.run_together"
+    COMMANDS_LOAD = "scenarios.reports.checked_input.load"
 
     @property
     def original(self):

@@ -1,5 +1,6 @@
 """The subcommands and their arguments. Their work loads only when asked for, to keep help quick."""
 
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ import typer
 
 from scenarios.reading.documents import DEFAULT_PRESET, preset_kind, presets
 from scenarios.runs.version import VERSION
+from scenarios.schema.errors import InputError, suggestion
 
 app = typer.Typer(
     help="Simulate OFDMA base stations that cooperate by messages over a backhaul.",
@@ -17,18 +19,13 @@ app = typer.Typer(
 )
 
 
-def _names(incomplete: str, *kinds: str) -> list[str]:
+def _scenarios() -> list[str]:
     """For the shell's completion, which turns to file names where no preset fits."""
-    found = [name for name, path in presets().items() if preset_kind(path) in kinds]
-    return [name for name in found if name.startswith(incomplete)]
+    return [name for name, path in presets().items() if preset_kind(path) == "scenario"]
 
 
-def _scenarios(incomplete: str) -> list[str]:
-    return _names(incomplete, "scenario")
-
-
-def _any_preset(incomplete: str) -> list[str]:
-    return _names(incomplete, "scenario", "study")
+def _any_preset() -> list[str]:
+    return list(presets())
 
 
 def _print_version(is_asked: bool) -> None:
@@ -74,6 +71,12 @@ def _plugged_in(files: list[Path] | None) -> AbstractContextManager[None]:
     return plugged_in(files)
 
 
+def _show(summary: object) -> None:
+    from rich.console import Console
+
+    Console().print(summary)
+
+
 @app.callback()
 def _options(
     version: Annotated[
@@ -93,9 +96,11 @@ def run(
 ) -> None:
     """Simulate one scenario and summarise it."""
     from scenarios.cli import runs
+    from scenarios.reading.overrides import parse_settings
+    from scenarios.runs.loading import load
 
     with _plugged_in(plugins):
-        runs.run(scenario, settings, as_json, out)
+        runs.run(load(scenario, parse_settings(settings)), as_json, out)
 
 
 @app.command()
@@ -113,9 +118,10 @@ def compare(
 ) -> None:
     """Run the schemes on the same channel, and show them in one table."""
     from scenarios.cli import runs
+    from scenarios.reading.overrides import parse_settings
 
     with _plugged_in(plugins):
-        runs.compare(scenario, settings, as_json, every)
+        runs.compare(scenario, parse_settings(settings), as_json, every)
 
 
 @app.command()
@@ -144,28 +150,35 @@ def study(
         ),
     ] = False,
     stress: Annotated[
-        bool,
-        typer.Option("--stress", help="Test each gain with one setting changed at a time."),
+        bool, typer.Option("--stress", help="Test each gain with one setting changed at a time.")
     ] = False,
 ) -> None:
     """Run a study over many draws, and write its report."""
-    from scenarios.api.study_steps import StudyOptions
-    from scenarios.cli import studies
+    from scenarios.api.study_steps import StudyOptions, run_and_report
+    from scenarios.reading.overrides import parse_settings
+    from scenarios.reports.study.report import study_summary
 
     options = StudyOptions(
         workers=workers, scheduler=scheduler, mat=mat, rerun_changed=rerun_changed, stress=stress
     )
     with _plugged_in(plugins):
-        studies.study(study, out, settings, options)
+        try:
+            reported = run_and_report(study, out, parse_settings(settings), options)
+        except KeyboardInterrupt:
+            kept = "Finished runs are kept, and the same command resumes."
+            print(f"Interrupted. {kept}", file=sys.stderr)
+            raise typer.Exit(130) from None
+        _show(study_summary(*reported, out))
 
 
 @app.command()
 def report(folder: Folder, mat: MatOption = False, plugins: PluginOption = None) -> None:
     """Redraw a study's tables, figures and report from its stored runs."""
-    from scenarios.cli import studies
+    from scenarios.api.study_steps import redraw
+    from scenarios.reports.study.report import study_summary
 
     with _plugged_in(plugins):
-        studies.report(folder, mat)
+        _show(study_summary(*redraw(folder, mat), folder))
 
 
 @app.command()
@@ -177,10 +190,11 @@ def rerun(
     plugins: PluginOption = None,
 ) -> None:
     """Repeat one run of a study alone; with --out, save its full trace."""
+    from scenarios.api.studies import scenario_of_row
     from scenarios.cli import runs
 
     with _plugged_in(plugins):
-        runs.rerun(folder, row, as_json, out)
+        runs.run(scenario_of_row(folder, row), as_json, out)
 
 
 @app.command()
@@ -195,18 +209,23 @@ def check(
     plugins: PluginOption = None,
 ) -> None:
     """Validate a file, and show how it was understood."""
-    from scenarios.cli import inputs
+    from scenarios.reading.overrides import parse_settings
+    from scenarios.reports.checked_input import input_summary
 
     with _plugged_in(plugins):
-        inputs.check(file, settings)
+        _show(input_summary(file, parse_settings(settings)))
 
 
 @app.command("list")
 def list_presets() -> None:
     """List the ready-made scenarios and studies."""
-    from scenarios.cli import inputs
+    from scenarios.reports.wording import table
 
-    inputs.list_presets()
+    rows = [
+        [name, preset_kind(path), path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")]
+        for name, path in presets().items()
+    ]
+    _show(table(["preset", "kind", "what it is"], sorted(rows, key=lambda row: row[1]), left=3))
 
 
 @app.command()
@@ -217,7 +236,7 @@ def show(
     plugins: PluginOption = None,
 ) -> None:
     """Print a preset's file, as a start for your own."""
-    from scenarios.cli import inputs
-
     with _plugged_in(plugins):
-        inputs.show(preset)
+        if preset not in (known := presets()):
+            raise InputError(f"{preset}: no such preset; {suggestion(preset, known)}")
+        print(known[preset].read_text(encoding="utf-8"), end="")

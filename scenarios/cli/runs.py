@@ -14,20 +14,11 @@ from rich.console import Console
 from rich.text import Text
 
 from scenarios.api.runs import result_of
-from scenarios.api.studies import scenario_of_row
-from scenarios.reading.overrides import parse_settings
 from scenarios.reports.run.comparison import comparison_summary
 from scenarios.reports.run.summary import run_summary
 from scenarios.reports.wording import listed
+from scenarios.runs import compare as comparing
 from scenarios.runs.build.parts import Parts
-from scenarios.runs.compare import (
-    load_for_all,
-    made_for_fair_cells,
-    notes_on_all,
-    run_together,
-    runnable_schemes,
-)
-from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
 from scenarios.runs.objective import objective_of
 from scenarios.runs.own_code import blaming
@@ -40,31 +31,23 @@ from scenarios.writing import failure_text, files_of_a_traced_run, prepare_folde
 LINE_EVERY_S = 5  # where there is no terminal to redraw
 
 
-def run(source: str, settings: list[str] | None, as_json: bool, out: Path | None) -> None:
-    _run_and_tell(load(source, parse_settings(settings)), as_json, out)
-
-
-def rerun(folder: Path, row: int, as_json: bool, out: Path | None) -> None:
-    _run_and_tell(scenario_of_row(folder, row), as_json, out)
-
-
-def compare(source: str, settings: list[str] | None, as_json: bool, every: bool) -> None:
-    scenario, options = load_for_all(source, parse_settings(settings))
+def compare(source: str, overrides: dict[str, Any], as_json: bool, every: bool) -> None:
+    scenario, options = comparing.load_for_all(source, overrides)
     objective = objective_of(scenario.to_dict())
     is_short = objective == "sum rate" and not (every or as_json)
-    set_aside = made_for_fair_cells(scenario, options) if is_short else []
-    runnable, refused = runnable_schemes(scenario, set_aside, options)
+    set_aside = comparing.made_for_fair_cells(scenario, options) if is_short else []
+    runnable, refused = comparing.runnable_schemes(scenario, set_aside, options)
     # The benchmark is slow beyond two cells, and with traffic the table has no use for it.
     is_worth_it = len(scenario.cells) <= 2 or scenario.controller.enabled
     if not (objective == "sum rate" or as_json or (objective == "fairness" and is_worth_it)):
         for parts in runnable.values():
             parts.needs_optimum = False
-    for note in (shared := notes_on_all(runnable)):
+    for note in (shared := comparing.notes_on_all(runnable)):
         _tell(note)
     for name, reason in refused.items():
         _tell(f"Left out {name}. {reason}")
     with waiting() as on_progress:
-        results = run_together(runnable, on_progress, blaming)
+        results = comparing.run_together(runnable, on_progress, blaming)
     owners = defaultdict(list)
     for name, result in results.items():
         for note in result.notes:
@@ -78,7 +61,7 @@ def compare(source: str, settings: list[str] | None, as_json: bool, every: bool)
         Console().print(comparison_summary(results, set_aside))
 
 
-def _run_and_tell(scenario: Scenario, as_json: bool, out: Path | None) -> None:
+def run(scenario: Scenario, as_json: bool, out: Path | None) -> None:
     files = files_of_a_traced_run(bool(scenario.events))
     if out is not None:
         with _writing_to(out):  # fail before the work, not after it

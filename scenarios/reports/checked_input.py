@@ -1,31 +1,43 @@
 """How a scenario, a study or a channel file was understood, told in the terminal."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from basestations.protocol.settings import node_name
-from scenarios.reports.run.summary import event_text
+from scenarios.reading.completion import document_of, is_study
+from scenarios.reading.documents import CHANNEL_SUFFIXES
+from scenarios.reports.run.summary import event_text, facts_table
 from scenarios.reports.wording import counted, dbm, duration, limit_text, table
 from scenarios.runs.build.parts import Parts
+from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
 from scenarios.schema.scenario import Scenario
-from scenarios.studies.planning.plan import Plan, Sweep
+from scenarios.studies.planning.expansion import Planned, plan_study
+from scenarios.studies.planning.plan import Sweep
+from scenarios.studies.stress.trials import stress_warnings
 
 _CELLS_ACROSS = 7
 _VALUES_SHOWN = 12
 
 
-def scenario_summary(scenario: Scenario, kind: str) -> Group:
-    title, parts = Text(f"A valid {kind}", "bold"), Parts(scenario)
-    return Group(title, *_scenario(parts), *_notes(notes_on(parts)))
+def input_summary(file: str, overrides: dict[str, Any]) -> Group:
+    if Path(file).suffix.lower() in CHANNEL_SUFFIXES | {".txt", ".dat"}:
+        kind, parts = "channel file", Parts(load({"channel": {"file": file}}, overrides))
+    elif is_study([*document_of(file, overrides), *overrides]):
+        return _study(plan_study(file, overrides))
+    else:
+        kind, parts = "scenario", Parts(load(file, overrides))
+    return Group(Text(f"A valid {kind}", "bold"), *_scenario(parts), *_notes(notes_on(parts)))
 
 
-def plan_summary(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> Group:
+def _study(planned: Planned) -> Group:
+    plan = planned.plan
     size = f"{counted(len(plan.points), 'point')} × {counted(plan.draws, 'draw')}"
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]
@@ -34,10 +46,10 @@ def plan_summary(plan: Plan, scenarios: list[Scenario], warnings: list[str]) -> 
         facts += [("from details()", f"{', '.join(details)}; only a run shows if a scheme has it")]
     return Group(
         Text(f"A valid study: {plan.title}", "bold"),
-        _facts(facts),
+        facts_table(facts),
         Text("\nIts first point", "bold"),
-        *_scenario(Parts(scenarios[0])),
-        *_notes([*plan.notes, *warnings]),
+        *_scenario(Parts(planned.scenarios[0])),
+        *_notes([*plan.notes, *stress_warnings(planned)]),
     )
 
 
@@ -49,24 +61,17 @@ def _sweep(sweep: Sweep) -> str:
 
 
 def _scenario(parts: Parts) -> Iterator[Table | Text]:
-    scenario = parts.scenario
-    yield _facts([*_channel(scenario), *_settings(scenario)])
+    scenario, names = parts.scenario, parts.scenario.stations
+    yield facts_table([*_channel(scenario), *_settings(scenario)])
     yield Text()
-    yield table(
-        ["cell", "users", "power", "limit"],
-        (
-            [
-                node_name(index),
-                f"{parts.users.counts[index] if parts.users.are_served[index] else 0:,}",
-                dbm(cell.power),
-                limit_text(cell.limit),
-            ]
-            for index, cell in enumerate(scenario.cells)
-        ),
-    )
+    counts = np.where(parts.users.are_served, parts.users.counts, 0)
+    cells = [
+        [name, f"{count:,}", dbm(cell.power), limit_text(cell.limit)]
+        for name, count, cell in zip(names, counts, scenario.cells, strict=True)
+    ]
+    yield table(["cell", "users", "power", "limit"], cells)
     yield Text("\nMean SNR (a station to its own cell) and INR (to another) at even power, dB")
     snr = np.array([snr.mean(axis=1) for snr in parts.snr_by_cell]).T
-    names = [node_name(index) for index in range(len(snr))]
     for start in range(0, len(snr), _CELLS_ACROSS):
         part = slice(start, start + _CELLS_ACROSS)
         rows = ([name, *map(_decibels, row[part])] for name, row in zip(names, snr, strict=True))
@@ -104,10 +109,8 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if (scheduling := scenario.scheduling) is not None:
         yield "scheduling", f"{scheduling.rule}, window {duration(scheduling.window)}"
     if (traffic := scenario.file_traffic) is not None:
-        yield (
-            "traffic",
-            f"files of {traffic.file_size / 8e6:g} MB, {traffic.arrivals:g} a second a user",
-        )
+        size = f"{traffic.file_size / 8e6:g} MB"
+        yield "traffic", f"files of {size}, {traffic.arrivals:g} a second a user"
     if (measurement := scenario.measurement).model_fields_set:
         error = f"error {_decibels(measurement.error)}" + (" dB" if measurement.error else "")
         predicted = ", predicted" if measurement.predict else ""
@@ -120,15 +123,6 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield f"events.{number}", event_text(event)
     if scenario.horizon is not None:
         yield "horizon", duration(scenario.horizon)
-
-
-def _facts(facts: Iterable[tuple[str, str]]) -> Table:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column()
-    grid.add_column(overflow="fold")
-    for topic, fact in facts:
-        grid.add_row(Text(topic), Text(fact))
-    return grid
 
 
 def _decibels(ratio: float) -> str:

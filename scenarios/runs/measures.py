@@ -11,67 +11,58 @@ from scenarios.schema.events import EventKeys
 
 MORE, LESS = 1, -1
 EDGE_PERCENTILE = 5
+Bound = Literal["sum rate", "fair"]
 
 
 class EventOutcome(NamedTuple):
     """An event of a result, beside what it cost."""
 
     event: EventKeys
-    recovery: Recovery
+    came: bool
     back_s: float | None  # when its node returned, if it went down and did
-
-    @property
-    def came(self) -> bool:
-        return self.recovery.broken_s is not None
-
-    @property
-    def end_s(self) -> float:
-        """From when the network can recover."""
-        return self.event.at if self.back_s is None else self.back_s
-
-    @property
-    def to_settle_s(self) -> float | None:
-        return self._since_its_end(self.recovery.settled_s)
-
-    @property
-    def to_detect_s(self) -> float | None:
-        return self._since_its_end(self.recovery.detected_s)
-
-    @property
-    def lost_bits(self) -> float | None:
-        """In bit/Hz. Unlike `lost_rate`, it does not shrink as a recovery drags on."""
-        lost_rate, settled_s = self.recovery.lost_rate, self.recovery.settled_s
-        if lost_rate is None or settled_s is None:
-            return None
-        return lost_rate * (settled_s - self.event.at)
-
-    def _since_its_end(self, time_s: float | None) -> float | None:
-        return None if time_s is None else max(round(time_s - self.end_s, 9), 0.0)
+    end_s: float  # from when the network can recover; the next two count from it
+    to_settle_s: float | None
+    to_detect_s: float | None
+    lost_rate: float | None
+    lost_bits: float | None  # in bit/Hz; unlike the rate, it does not shrink as a recovery drags on
+    broken_s: float | None  # None where there is no limit to break
 
 
 def event_outcomes(result: Record) -> list[EventOutcome]:
     """In the scenario's order."""
-    outcomes = []
-    for keys, recovery in zip(
-        result.scenario.get("events") or [], result.recoveries or [], strict=True
-    ):
-        event, back_s = EventKeys.model_validate(keys), None
-        if event.down_for is not None and round(event.at + event.down_for, 9) <= result.duration_s:
-            back_s = round(event.at + event.down_for, 9)
-        outcomes.append(EventOutcome(event, recovery, back_s))
-    return outcomes
+    pairs = zip(result.scenario.get("events") or [], result.recoveries or [], strict=True)
+    return [_outcome(result, EventKeys.model_validate(keys), cost) for keys, cost in pairs]
+
+
+def _outcome(result: Record, event: EventKeys, recovery: Recovery) -> EventOutcome:
+    back_s = lost_bits = None
+    if event.down_for is not None and round(event.at + event.down_for, 9) <= result.duration_s:
+        back_s = round(event.at + event.down_for, 9)
+    if recovery.lost_rate is not None and recovery.settled_s is not None:
+        lost_bits = recovery.lost_rate * (recovery.settled_s - event.at)
+    end_s = event.at if back_s is None else back_s
+    has_limits = any(cell.limit_w is not None for cell in result.leakage)
+    return EventOutcome(
+        event=event,
+        came=recovery.broken_s is not None,
+        back_s=back_s,
+        end_s=end_s,
+        to_settle_s=_since(end_s, recovery.settled_s),
+        to_detect_s=_since(end_s, recovery.detected_s),
+        lost_rate=recovery.lost_rate,
+        lost_bits=lost_bits,
+        broken_s=recovery.broken_s if has_limits or recovery.broken_s else None,
+    )
+
+
+def _since(start_s: float, time_s: float | None) -> float | None:
+    return None if time_s is None else max(round(time_s - start_s, 9), 0.0)
 
 
 def last_event(result: Record) -> EventOutcome | None:
     """The one that ended last. Of several, the one that began first, whose costs hold theirs."""
     came = [one for one in event_outcomes(result) if one.came]
     return max(came, key=lambda one: (one.end_s, -one.event.at), default=None)
-
-
-def broken_s(result: Record, outcome: EventOutcome) -> float | None:
-    """None where there is no limit to break."""
-    has_limits = any(cell.limit_w is not None for cell in result.leakage)
-    return outcome.recovery.broken_s if has_limits or outcome.recovery.broken_s else None
 
 
 class Metric(NamedTuple):
@@ -81,7 +72,7 @@ class Metric(NamedTuple):
     is_whole: bool = False  # stored as an integer
     is_total: bool = False  # it grows with the length of a run
     pooled: str | None = None  # for a percentile, its list: a summary pools the users of all draws
-    bound: Literal["sum rate", "fair"] | None = None  # the benchmark that it rests on
+    bound: Bound | None = None  # the benchmark that it rests on
 
 
 class Distribution(NamedTuple):
@@ -89,17 +80,17 @@ class Distribution(NamedTuple):
     read: Callable[[Record], list[float]]  # a value for each user
 
 
+def _of_optimum(label: str, key: str, bound: Bound) -> Metric:
+    return Metric(label, MORE, lambda r: getattr(r.optimal, key, None), bound=bound)
+
+
 def _share_of_bound(result: Record) -> float | None:
-    bound = result.optimal.upper_bound if result.optimal else 0
+    bound = result.optimal.upper_bound if result.optimal else None
     return result.sum_rate / bound if bound else None
 
 
-def _fair_bound(result: Record) -> float | None:
-    return result.optimal.geometric_mean_bound if result.optimal else None
-
-
 def _share_of_fair_bound(result: Record) -> float | None:
-    bound = _fair_bound(result)
+    bound = result.optimal.geometric_mean_bound if result.optimal else None
     return (result.geometric_mean_rate or 0) / bound if bound else None
 
 
@@ -107,7 +98,11 @@ def _rounds_to_converge(result: Record) -> int | None:
     return result.rounds if result.status == "converged" else None
 
 
-def _of_limits(result: Record, key: str) -> float | None:
+def _of_limits(label: str, key: str) -> Metric:
+    return Metric(label, LESS, lambda r: _mean_over_limits(r, key))
+
+
+def _mean_over_limits(result: Record, key: str) -> float | None:
     """The mean over the cells that have a limit, and a neighbour to keep it."""
     cells = zip(result.leakage, result.neighbours, strict=True)
     values = [getattr(cell, key) for cell, others in cells if others and cell.limit_w is not None]
@@ -125,8 +120,8 @@ def _limit_in_p(result: Record, cell: int) -> float | None:
     return limit / power if power else None
 
 
-def _of_last_event(label: str, read: Callable[[Record, EventOutcome], float | None]) -> Metric:
-    return Metric(label, LESS, lambda r: read(r, last) if (last := last_event(r)) else None)
+def _of_last_event(label: str, key: str) -> Metric:
+    return Metric(label, LESS, lambda r: getattr(last, key) if (last := last_event(r)) else None)
 
 
 def user_rates_of(result: Record) -> list[float]:
@@ -136,9 +131,8 @@ def user_rates_of(result: Record) -> list[float]:
 def throughputs_of(result: Record) -> list[float]:
     """As users see them: their file rates, or with full buffers, their rates."""
     if result.traffic is None:
-        return [
-            rate * result.scenario["radio"]["bandwidth"] / 1e6 for rate in user_rates_of(result)
-        ]
+        bandwidth = result.scenario["radio"]["bandwidth"]
+        return [rate * bandwidth / 1e6 for rate in user_rates_of(result)]
     return [user.file_rate / 1e6 for user in result.users or [] if user.file_rate is not None]
 
 
@@ -154,7 +148,7 @@ def _files(result: Record) -> list[int]:
     return [user.files for user in result.users or [] if user.files is not None]
 
 
-def _block_errors(result: Record) -> list[float]:
+def block_errors_of(result: Record) -> list[float]:
     return [user.block_error for user in result.users or [] if user.block_error is not None]
 
 
@@ -200,15 +194,8 @@ METRICS = {
         "Rate a cell (bit/s/Hz)", MORE, lambda r: r.sum_rate / len(r.cell_rates)
     ),
     "worst_cell_rate": Metric("Worst cell's rate (bit/s/Hz)", MORE, lambda r: min(r.cell_rates)),
-    "optimal_rate": Metric(
-        "Optimum (bit/s/Hz)", MORE, lambda r: getattr(r.optimal, "sum_rate", None), bound="sum rate"
-    ),
-    "upper_bound": Metric(
-        "Upper bound (bit/s/Hz)",
-        MORE,
-        lambda r: getattr(r.optimal, "upper_bound", None),
-        bound="sum rate",
-    ),
+    "optimal_rate": _of_optimum("Optimum (bit/s/Hz)", "sum_rate", bound="sum rate"),
+    "upper_bound": _of_optimum("Upper bound (bit/s/Hz)", "upper_bound", bound="sum rate"),
     "share_of_bound": Metric("Share of the upper bound", MORE, _share_of_bound, bound="sum rate"),
     "rounds": Metric(
         "Rounds, whatever the outcome", LESS, lambda r: r.rounds, is_whole=True, is_total=True
@@ -222,9 +209,7 @@ METRICS = {
         "Bytes a station", LESS, lambda r: r.bytes / len(r.cell_rates), is_total=True
     ),
     "age_s": Metric("Mean age of reports (s)", LESS, lambda r: getattr(r.age, "mean_s", None)),
-    "broken_share": Metric(
-        "Share of time over the limit", LESS, lambda r: _of_limits(r, "broken_share")
-    ),
+    "broken_share": _of_limits("Share of time over the limit", "broken_share"),
     "bs1_limit_p": Metric("Final limit of BS1 (in p)", LESS, lambda r: _limit_in_p(r, 0)),
     "bs2_limit_p": Metric("Final limit of BS2 (in p)", LESS, lambda r: _limit_in_p(r, 1)),
     "mean_user_rate": Metric("Mean user rate (bit/s/Hz)", MORE, lambda r: fmean(user_rates_of(r))),
@@ -244,11 +229,9 @@ METRICS = {
     "pair_edge_throughput_mbps": _edge_of(
         "5th-percentile throughput of the pair (Mbit/s)", "pair_throughputs_mbps"
     ),
-    "leakage_ratio": Metric("Mean leakage over limit", LESS, lambda r: _of_limits(r, "mean_ratio")),
-    "same_users_ratio": Metric(
-        "Leakage into the reported users, over limit",
-        LESS,
-        lambda r: _of_limits(r, "same_users_ratio"),
+    "leakage_ratio": _of_limits("Mean leakage over limit", "mean_ratio"),
+    "same_users_ratio": _of_limits(
+        "Leakage into the reported users, over limit", "same_users_ratio"
     ),
     "load": Metric(
         "Load", LESS, lambda r: fmean(one.load for one in r.traffic) if r.traffic else None
@@ -273,22 +256,18 @@ METRICS = {
     "files_per_user": Metric(
         "Files a user, after the warm-up", LESS, _over_users(fmean, _files), is_total=True
     ),
-    "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, _block_errors)),
-    "recovery_settled_s": _of_last_event(
-        "Time to settle again, if converged (s)", lambda _, last: last.to_settle_s
-    ),
+    "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, block_errors_of)),
+    "recovery_settled_s": _of_last_event("Time to settle again, if converged (s)", "to_settle_s"),
     "recovery_detected_s": _of_last_event(
-        "Time to converge again, if converged (s)", lambda _, last: last.to_detect_s
+        "Time to converge again, if converged (s)", "to_detect_s"
     ),
     "recovery_lost_rate": _of_last_event(
-        "Mean rate lost to the last event (bit/s/Hz)", lambda _, last: last.recovery.lost_rate
+        "Mean rate lost to the last event (bit/s/Hz)", "lost_rate"
     ),
-    "recovery_lost_bits": _of_last_event(
-        "Data lost to the last event (bit/Hz)", lambda _, last: last.lost_bits
-    ),
-    "recovery_broken_s": _of_last_event("Time over a limit, from the last event (s)", broken_s),
-    "geometric_mean_bound": Metric(
-        "Bound on the geometric mean (bit/s/Hz)", MORE, _fair_bound, bound="fair"
+    "recovery_lost_bits": _of_last_event("Data lost to the last event (bit/Hz)", "lost_bits"),
+    "recovery_broken_s": _of_last_event("Time over a limit, from the last event (s)", "broken_s"),
+    "geometric_mean_bound": _of_optimum(
+        "Bound on the geometric mean (bit/s/Hz)", "geometric_mean_bound", bound="fair"
     ),
     "share_of_fair_bound": Metric(
         "Share of the bound on the geometric mean", MORE, _share_of_fair_bound, bound="fair"

@@ -9,28 +9,20 @@ from rich.text import Text
 from basestations.protocol.settings import node_name
 from scenarios.reports.run.summary import CELLS_SHOWN, file_numbers, heading
 from scenarios.reports.wording import Grid, duration, listed, share, table
-from scenarios.runs.objective import (
-    NO_BOUND_FOR_FILES,
-    NOT_COMPUTED,
-    UNREACHED,
-    bound_on_objective,
-    fair_doubts,
-    file_throughputs,
-    headline,
-    objective_of,
-)
+from scenarios.runs import objective
 from scenarios.runs.record import Record
 
 
 def comparison_grid(results: Mapping[str, Record]) -> Grid:
-    objective, bound = objective_of(next(iter(results.values())).scenario), bound_of(results)
+    first, bound = next(iter(results.values())), bound_of(results)
+    judged_by = objective.objective_of(first.scenario)
     any_lost = any(result.lost_messages for result in results.values())
     rows = []
     for name, result in results.items():
         row = {"scheme": name}
-        if objective == "files":  # the sum rate would only show how many files arrived
+        if judged_by == "files":  # the sum rate would only show how many files arrived
             row |= file_numbers(result)
-        elif objective == "fairness":
+        elif judged_by == "fairness":
             row |= _on_fairness(result, bound)
         else:
             row |= _on_sum_rate(result, bound)
@@ -55,7 +47,7 @@ def _on_sum_rate(result: Record, bound: float) -> dict[str, str]:
 
 
 def _on_fairness(result: Record, bound: float) -> dict[str, str]:
-    mean = headline(result).value
+    mean = objective.headline(result).value
     return {
         "geometric mean": f"{mean:.3f}",
         **({"of bound": share(mean, bound)} if bound else {}),
@@ -66,18 +58,19 @@ def _on_fairness(result: Record, bound: float) -> dict[str, str]:
 
 def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
     first = next(iter(results.values()))
-    objective, units = objective_of(first.scenario), f"Rates are in {headline(first).unit}."
-    if objective == "files":
-        notes = [f"{units} Each user counts with its {file_throughputs(first)[0]}."]
-        notes.append(f"No bound applies: {NO_BOUND_FOR_FILES}.")
-    elif objective == "fairness":
+    judged_by = objective.objective_of(first.scenario)
+    units = f"Rates are in {objective.headline(first).unit}."
+    if judged_by == "files":
+        notes = [f"{units} Each user counts with its {objective.file_throughputs(first)[0]}."]
+        notes.append(f"No bound applies: {objective.NO_BOUND_FOR_FILES}.")
+    elif judged_by == "fairness":
         notes = [f"{units} The mean and the percentile are over users.", *_on_fair_bound(first)]
     else:
         notes = [f"{units} No allocation can beat the bound, {bound_of(results):.3f}."]
         if len(first.cell_rates) > 2:
             notes.append("Beyond two cells it may be loose, and optimal is only the best found.")
         notes += _on_limits(results)
-    if objective != "sum rate" and "optimal" in results:
+    if judged_by != "sum rate" and "optimal" in results:
         notes.append("Here optimal is only a central controller, and others may beat it.")
     if any(result.lost_messages for result in results.values()):
         notes.append("The last column counts lost messages.")
@@ -93,14 +86,16 @@ def comparison_summary(results: Mapping[str, Record], set_aside: Sequence[str]) 
 
 
 def bound_of(results: Mapping[str, Record]) -> float:
-    return max((bound_on_objective(one) or 0.0 for one in results.values()), default=0.0)
+    return max((objective.bound_on_objective(one) or 0.0 for one in results.values()), default=0.0)
 
 
 def _on_fair_bound(result: Record) -> list[str]:
-    if (bound := bound_on_objective(result)) is None:
-        return [f"The bound on the geometric mean is {NOT_COMPUTED}."]
+    if (bound := objective.bound_on_objective(result)) is None:
+        return [f"The bound on the geometric mean is {objective.NOT_COMPUTED}."]
+    if not bound:
+        return [f"Here {objective.UNREACHED}."]
     fact = f"No policy's geometric mean can beat the bound, {bound:.3f}."
-    return [fact, *fair_doubts(result.scenario)] if bound else [f"Here {UNREACHED}."]
+    return [fact, *objective.fair_doubts(result.scenario)]
 
 
 def _on_limits(results: Mapping[str, Record]) -> list[str]:
@@ -113,9 +108,8 @@ def _on_limits(results: Mapping[str, Record]) -> list[str]:
     leakage, bound = max(cell.leakage_w for cell in fixed.leakage), bound_of(results)
     why = "is too tight, and holds the powers down"
     if leakage > max(noise, *(cell.leakage_w for cell in searched.leakage)):
-        why = (
-            f"still lets in interference\n{10 * math.log10(leakage / noise):.0f} dB above the noise"
-        )
+        excess_db = 10 * math.log10(leakage / noise)
+        why = f"still lets in interference\n{excess_db:.0f} dB above the noise"
     return [
         f"average gets {fixed.sum_rate / bound:.0%} because its preset limit {why}. "
         f"With limits that the stations negotiate, it gets {searched.sum_rate / bound:.0%}."

@@ -40,11 +40,10 @@ def draw_run(result: Record, trace: Trace) -> Figure:
     words = f"{title(result, milliseconds)}\n{outcome_text(result, milliseconds)}"
     figure.suptitle(as_mathtext(words))
     rows: Any = [["rates"] * 2, ["messages"] * 2, ["powers", "users"]]
+    widths = [4, 2]
     if result.positions:
-        rows = [["rates", "map"], ["messages", "map"], ["powers", "users"]]
-    axes = figure.subplot_mosaic(
-        rows, height_ratios=[3, 2, 3], width_ratios=[4, 3 if result.positions else 2]
-    )
+        rows, widths = [["rates", "map"], ["messages", "map"], ["powers", "users"]], [4, 3]
+    axes = figure.subplot_mosaic(rows, height_ratios=[3, 2, 3], width_ratios=widths)
     if result.positions:
         _draw_map(axes["map"], result, result.positions)
     draw_users(axes["users"], result)
@@ -145,12 +144,9 @@ def draw_users(axes: Axes, result: Record, label: str | None = None) -> None:
     measure, rates = file_throughputs(result)
     set_quantity(axes, f"{measure.capitalize()} (Mbit/s)" if rates else "User rate (bit/s/Hz)")
     name = name_in_legend(axes, result, label)
-    axes.ecdf(
-        rates or [user.rate for user in result.users or []],
-        color=next(free_colours(axes)),
-        clip_on=False,
-        label=name or as_mathtext(result.scenario["protocol"]["scheme"]),
-    )
+    rates = rates or [user.rate for user in result.users or []]
+    entry = name or as_mathtext(result.scenario["protocol"]["scheme"])
+    axes.ecdf(rates, color=next(free_colours(axes)), clip_on=False, label=entry)
     axes.autoscale(axis="x")  # an earlier result has fixed the limits
     axes.set(ylabel="CDF over users", xlim=(0, None), ylim=(0, 1))
     axes.grid(color="0.9")

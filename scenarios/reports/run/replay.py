@@ -57,11 +57,8 @@ def replay_page(result: Record, trace: Trace) -> str:
         holds += f" and the first {len(messages):,} of {len(trace.messages):,} messages"
     else:
         holds += f" and all {counted(len(messages), 'message')}"
-    environment = Environment(
-        loader=PackageLoader("scenarios.reports.run", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
+    loader = PackageLoader("scenarios.reports.run", ".")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return environment.get_template("replay.html").render(
         title=title(result, milliseconds),
         paragraphs=_paragraphs(result),
