@@ -48,10 +48,9 @@ class Result(Record):
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict a user, for a data frame. A missing number is NaN."""
-        rows = (user.model_dump() for user in self.users or [])
         return [
-            {key: math.nan if value is None else value for key, value in row.items()}
-            for row in rows
+            {key: math.nan if value is None else value for key, value in user}
+            for user in self.users or []
         ]
 
     def plot(
@@ -65,13 +64,9 @@ class Result(Record):
         It draws on the Matplotlib axes `ax`, or on a new figure, and returns the axes. Results on
         the same axes differ in colour, and `label` names this one in the legend.
         """
-        from scenarios.reports.run import figure
+        from scenarios.reports.run.figure import draw_powers, draw_rates, draw_users
 
-        drawers = {
-            "rates": figure.draw_rates,
-            "users": figure.draw_users,
-            "powers": figure.draw_powers,
-        }
+        drawers = {"rates": draw_rates, "users": draw_users, "powers": draw_powers}
         if what not in drawers:
             raise InputError(f"what = {what!r}: {suggestion(str(what), drawers)}")
         if what == "users" and self.users is None:
@@ -88,11 +83,7 @@ class Result(Record):
         Those of another run are removed from the folder.
         """
         folder, has_events = Path(folder), bool(self.recoveries)
-        names = (
-            [writing.RESULT_FILE]
-            if self._trace is None
-            else writing.files_of_a_traced_run(has_events)
-        )
+        names = writing.files_of_a_traced_run(has_events) if self._trace else [writing.RESULT_FILE]
         text = json.dumps(self.to_dict())
         writing.prepare_folder(folder, names)
         if self._trace is not None or text != _saved_text(folder):

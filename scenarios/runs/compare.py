@@ -76,15 +76,12 @@ def runnable_schemes(
     for scheme in SCHEMES:
         if scheme in set_aside:
             continue
+        common: dict[str, Any] = {"controller.enabled": True}
+        if scheme != scenario.protocol.scheme:
+            common["protocol.options"] = _taken_by(scheme, options)
         for limits in ("fixed", "negotiated") if has_limits(scheme) else ("fixed",):
             name = scheme if limits == "fixed" else f"{scheme}, {limits}"
-            keys: dict[str, Any] = {
-                "protocol.scheme": scheme,
-                "protocol.limits": limits,
-                "controller.enabled": True,
-            }
-            if scheme != scenario.protocol.scheme:
-                keys["protocol.options"] = _taken_by(scheme, options)
+            keys = {"protocol.scheme": scheme, "protocol.limits": limits, **common}
             try:
                 runnable[name] = Parts(scenario_of(scenario.to_dict(), keys, scenario.origin))
             except InputError as error:

@@ -15,7 +15,7 @@ from scenarios.runs.build.parts import Parts
 from scenarios.runs.build.stations import stage_settings_of
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import BackhaulKeys, FaultKeys
-from scenarios.schema.cells import CellKeys, GeometryKeys, RadioKeys
+from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import ChannelKeys, Recording
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.events import CONTROLLER, EventKeys
@@ -72,14 +72,9 @@ def _against_file(scenario: Scenario, recording: Recording) -> Findings:
         yield "cells.*.users", f"{both}; remove users to take the file's"
     if 1 < draws <= scenario.draw:
         yield "draw", f"{file} holds {draws} draws; choose one from 0 to {draws - 1}"
-
-
-@refusals.register
-def _radio(radio: RadioKeys, parts: Parts) -> Findings:
-    recording, file = parts.scenario.recording, parts.scenario.channel.file
-    if recording and radio.subcarriers != (in_file := recording.gain.shape[-1]):
-        both = f"the scenario has {radio.subcarriers} but {file} has {in_file}"
-        yield "subcarriers", f"{both}; remove the key to take the file's"
+    if (subcarriers := scenario.radio.subcarriers) != recording.gain.shape[-1]:
+        both = f"the scenario has {subcarriers} but {file} has {recording.gain.shape[-1]}"
+        yield "radio.subcarriers", f"{both}; remove the key to take the file's"
 
 
 @refusals.register

@@ -1,6 +1,6 @@
 """Simulates a run's parts, and writes its record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import partial
 
@@ -15,25 +15,12 @@ from basestations.arrays import Flags, Floats
 from basestations.processes.monitor import Aftermath
 from basestations.processes.run import Run
 from basestations.protocol.peer import HoldingPeer
+from scenarios.runs import record
 from scenarios.runs.build.layout import Layout
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.measures import edge_rate
 from scenarios.runs.notes.after import notes_on_outcome
 from scenarios.runs.optima import SharedOptima
-from scenarios.runs.record import (
-    Age,
-    CellLoad,
-    CycleLength,
-    FinalAllocation,
-    Held,
-    Leakage,
-    Optimum,
-    Positions,
-    Record,
-    Recovery,
-    RoundRates,
-    User,
-)
 from scenarios.runs.trace import seconds, trace_of
 from scenarios.runs.version import VERSION
 from scenarios.schema.channel import NOBODY
@@ -48,7 +35,7 @@ def record_of(
     notes: list[str],
     trace: bool = False,
     on_progress: OnProgress | None = None,
-) -> Record:
+) -> record.Record:
     run = Run(parts.setup, optima.solve, trace)
     for step in range(1, STEPS):
         if on_progress is None or run.is_over:
@@ -61,33 +48,37 @@ def record_of(
     rates, final = run.cell_rates(user_rates), air.allocation()
     files = air.result(Traffic)
     users = users_in(parts, run, user_rates, files)
-    converged, cycle, ages = run.status == "converged", monitor.cycle, monitor.ages
-    record = Record(
+    converged, progress = run.status == "converged", monitor.progress
+    settled_ns = max(progress.changed_ns if progress else 0, run.nodes.last_event_ns)
+    age = cycle = None
+    if (ages := monitor.ages).decisions:
+        mean_s = ages.total_ns / ages.decisions / SECOND
+        age = record.Age(mean_s=mean_s, max_s=ages.oldest_ns / SECOND)
+    if (found := monitor.cycle) is not None:
+        cycle = record.CycleLength(
+            period_rounds=found.rounds,
+            period_s=found.duration_ns / SECOND,
+            users_change=found.users_change,
+        )
+    result = record.Record(
         version=VERSION,
         scenario=parts.scenario.to_dict(),
         status=run.status,
         rounds=monitor.rounds,
         sum_rate=rates.sum(),
         cell_rates=rates.tolist(),
-        settled_s=_settled_ns(run) / SECOND if converged else None,
+        settled_s=settled_ns / SECOND if converged else None,
         detected_s=run.end_ns / SECOND if converged else None,
         duration_s=run.end_ns / SECOND,
         messages=run.network.messages,
         bytes=run.network.bytes,
-        allocation=FinalAllocation(user=final.user.tolist(), power_w=final.power.tolist()),
+        allocation=record.FinalAllocation(user=final.user.tolist(), power_w=final.power.tolist()),
         optimal=optimal,
         leakage=_leakage(run),
-        age=Age(mean_s=ages.total_ns / ages.decisions / SECOND, max_s=ages.oldest_ns / SECOND)
-        if ages.decisions
-        else None,
-        cycle=cycle
-        and CycleLength(
-            period_rounds=cycle.rounds,
-            period_s=cycle.duration_ns / SECOND,
-            users_change=cycle.users_change,
-        ),
+        age=age,
+        cycle=cycle,
         history=[
-            RoundRates(time_s=time_ns / SECOND, cell_rates=cell_rates.tolist())
+            record.RoundRates(time_s=time_ns / SECOND, cell_rates=cell_rates.tolist())
             for time_ns, _, cell_rates in monitor.first_rounds
         ],
         neighbours=list(map(list, parts.graph.neighbours)),
@@ -95,40 +86,35 @@ def record_of(
         details=[station.scheme.details() for station in run.stations],
         notes=notes,
         diagnosis=run.diagnosis,
-        reached_s=None if monitor.progress is None else monitor.progress.reached_ns / SECOND,
-        held=_held(run),
+        reached_s=None if progress is None else progress.reached_ns / SECOND,
+        held=list(_held(run)) or None,
         users=users,
         edge_rate=edge_rate([user.rate for user in users]),
         geometric_mean_rate=geometric_mean([user.rate for user in users]),
-        traffic=files and loads_in(parts, files, air.totals.length),
+        traffic=files and list(_loads(parts, files, air.totals.length)),
         lost_messages=run.network.lost,
         recoveries=_recoveries(parts, run),
     )
-    record.notes.extend(notes_on_outcome(parts, run, record, files))
+    result.notes.extend(notes_on_outcome(parts, run, result, files))
     if trace:
-        record._trace = trace_of(run)
+        result._trace = trace_of(run)
     air.close()
-    return record
+    return result
 
 
 def _optimum(
     parts: Parts, run: Run, optima: SharedOptima, on_progress: OnProgress | None
-) -> Optimum:
+) -> record.Optimum:
     best = optima.benchmark(parts, run, on_progress and partial(on_progress, "the bound"))
     fair = optima.fair_bound(parts, on_progress and partial(on_progress, "the fair bound"))
-    return Optimum(**asdict(best), geometric_mean_bound=fair)
+    return record.Optimum(**asdict(best), geometric_mean_bound=fair)
 
 
-def _settled_ns(run: Run) -> int:
-    progress = run.monitor.progress
-    return max(progress.changed_ns if progress else 0, run.nodes.last_event_ns)
-
-
-def _recoveries(parts: Parts, run: Run) -> list[Recovery] | None:
+def _recoveries(parts: Parts, run: Run) -> list[record.Recovery] | None:
     found = run.monitor.recoveries.at_the_end()
     each = (found.get(number, Aftermath()) for number in range(len(parts.scenario.events or [])))
     return [
-        Recovery(
+        record.Recovery(
             settled_s=seconds(one.settled_ns),
             detected_s=seconds(one.detected_ns),
             lost_rate=one.lost_rate,
@@ -138,34 +124,29 @@ def _recoveries(parts: Parts, run: Run) -> list[Recovery] | None:
     ] or None
 
 
-def _held(run: Run) -> list[Held] | None:
-    return [
-        Held(
-            subcarriers=station.held.sum(),
-            forgone_rate=station.forgone_rate(
-                run.air.measure(station.index), run.fresh_reports(station, as_held=False)
-            )
-            if station in run.nodes.stations_up
-            else 0,
-        )
-        for station in run.stations
-        if isinstance(station, HoldingPeer)
-    ] or None
+def _held(run: Run) -> Iterator[record.Held]:
+    for station in run.stations:
+        if isinstance(station, HoldingPeer):
+            forgone = 0.0
+            if station in run.nodes.stations_up:
+                seen = run.air.measure(station.index)
+                forgone = station.forgone_rate(seen, run.fresh_reports(station, as_held=False))
+            yield record.Held(subcarriers=station.held.sum(), forgone_rate=forgone)
 
 
-def _positions(layout: Layout, parts: Parts) -> Positions:
+def _positions(layout: Layout, parts: Parts) -> record.Positions:
     placed, source = np.concatenate(layout.users), parts.users.source
     served = [placed[source[cell][source[cell] != NOBODY]] for cell in parts.channel.cells]
     stations, *users = ([(at.real, at.imag) for at in row] for row in (layout.stations, *served))
-    return Positions(stations_m=stations, users_m=users)
+    return record.Positions(stations_m=stations, users_m=users)
 
 
-def _leakage(run: Run) -> list[Leakage]:
+def _leakage(run: Run) -> list[record.Leakage]:
     air = run.air
     excess, length = air.result(LeakageMeter), max(air.totals.length, 1)
     assert excess is not None
     return [
-        Leakage(
+        record.Leakage(
             leakage_w=final.leakage,
             limit_w=final.limit if np.isfinite(final.limit) else None,
             broken_share=broken / length,
@@ -178,7 +159,7 @@ def _leakage(run: Run) -> list[Leakage]:
     ]
 
 
-def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[User]:
+def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[record.User]:
     users, air = parts.users, run.air
     cell, each = np.repeat(range(len(users.counts)), users.counts), np.arange(len(rates))
     snr = np.concatenate(parts.snr_by_cell, axis=1)
@@ -202,7 +183,7 @@ def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list
         if (blocks := air.result(LinkAdaptation)) is not None:
             columns["block_error"] = _where(blocks.sent > 0, blocks.lost / blocks.sent)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    found = [User(**dict(zip(columns, row, strict=True))) for row in rows]
+    found = [record.User(**dict(zip(columns, row, strict=True))) for row in rows]
     return sorted((user for user in found if user.index != NOBODY), key=lambda user: user.index)
 
 
@@ -214,20 +195,17 @@ def geometric_mean(rates: list[float]) -> float:
     return float(np.exp(np.log(rates).mean())) if min(rates) > 0 else 0.0
 
 
-def loads_in(parts: Parts, files: Files, scored_ns: int) -> list[CellLoad]:
-    traffic, loads = parts.scenario.file_traffic, []
+def _loads(parts: Parts, files: Files, scored_ns: int) -> Iterator[record.CellLoad]:
+    traffic = parts.scenario.file_traffic
     assert traffic is not None
     for cell, busy_ns in zip(parts.channel.cells, files.busy_ns, strict=True):
         arrived = files.arrived[cell].sum()
         delivered = files.delivered[cell].sum() * parts.scenario.radio.bandwidth / SECOND
-        loads.append(
-            CellLoad(
-                load=busy_ns / scored_ns,
-                files=arrived,
-                unfinished=arrived - files.finished[cell].sum(),
-                offered_bits=arrived * traffic.file_size,
-                # The sum of many spans may round to a hair above the whole.
-                delivered_bits=min(delivered, arrived * traffic.file_size),
-            )
+        yield record.CellLoad(
+            load=busy_ns / scored_ns,
+            files=arrived,
+            unfinished=arrived - files.finished[cell].sum(),
+            offered_bits=arrived * traffic.file_size,
+            # The sum of many spans may round to a hair above the whole.
+            delivered_bits=min(delivered, arrived * traffic.file_size),
         )
-    return loads

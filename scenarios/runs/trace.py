@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from backhaul.clock import SECOND
 from basestations.arrays import Floats
@@ -80,13 +80,10 @@ def trace_of(run: Run) -> Trace:
         for time_ns, station, age_ns, allocation in monitor.updates or []
     ]
     rates = [span for piece in air.timeline or [] for span in zip(*piece, strict=True)]
-    return Trace(messages, updates, _events_in(run), rates, monitor.frames)
-
-
-def _events_in(run: Run) -> list[TracedEvent]:
     given_up = {(time_ns, peer, GIVEN_UP) for time_ns, peer in run.nodes.given_up}
     log = sorted([*run.nodes.log, *sorted(given_up)], key=lambda entry: entry[0])
-    return [TracedEvent(time_ns / SECOND, node_name(node), kind) for time_ns, node, kind in log]
+    events = [TracedEvent(time_ns / SECOND, node_name(node), kind) for time_ns, node, kind in log]
+    return Trace(messages, updates, events, rates, monitor.frames)
 
 
 def outages_in(trace: Trace, end_s: float) -> list[tuple[str, float, float]]:
@@ -102,17 +99,17 @@ def outages_in(trace: Trace, end_s: float) -> list[tuple[str, float, float]]:
 
 def save_trace(trace: Trace, folder: Path, has_events: bool) -> None:
     if has_events:
-        _write_lines(folder / EVENTS_FILE, map(vars, trace.events))
-    _write_lines(folder / MESSAGES_FILE, map(vars, trace.messages), "report")
-    _write_lines(folder / UPDATES_FILE, map(vars, trace.updates), "allocation")
+        _write_lines(folder / EVENTS_FILE, trace.events)
+    _write_lines(folder / MESSAGES_FILE, trace.messages, "report")
+    _write_lines(folder / UPDATES_FILE, trace.updates, "allocation")
 
 
 def seconds(time_ns: float | None) -> float | None:
     return None if time_ns is None else time_ns / SECOND
 
 
-def _write_lines(path: Path, lines: Iterable[dict[str, Any]], left_out: str = "") -> None:
+def _write_lines(path: Path, lines: Iterable[object], left_out: str = "") -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         for line in lines:
-            kept = {key: value for key, value in line.items() if key != left_out}
+            kept = {key: value for key, value in vars(line).items() if key != left_out}
             file.write(json.dumps({"format_version": FORMAT_VERSION, **kept}) + "\n")

@@ -53,13 +53,8 @@ def users_of(scenario: Scenario, path_gain: Floats | None) -> Users:
         members = [np.flatnonzero(serving == cell) for cell in range(len(cells))]
     source = np.concatenate([own if len(own) else [NOBODY] for own in members])
     counts, are_served = [max(len(own), 1) for own in members], [len(own) > 0 for own in members]
-    return Users(
-        counts,
-        source,
-        np.append(place, NOBODY)[source],
-        np.append(weights, 1.0)[source],
-        are_served,
-    )
+    place, weights = np.append(place, NOBODY)[source], np.append(weights, 1.0)[source]
+    return Users(counts, source, place, weights, are_served)
 
 
 def members_in(recording: Recording, scenario: Scenario) -> list[Ints]:
@@ -78,6 +73,7 @@ def members_in(recording: Recording, scenario: Scenario) -> list[Ints]:
 def channel_of(scenario: Scenario, users: Users, mean_gain: Floats, slot_ns: int | None) -> Channel:
     step = slots_a_block(mean_gain.size * scenario.radio.subcarriers)
     is_user, moves = (users.source != NOBODY).astype(float), scenario.moving
+    make = partial(Channel, users.counts, is_user=is_user, slot_ns=slot_ns, moves=moves)
     if (recording := scenario.recording) is not None:
         gain, phase = recording.gain_in(scenario.draw), recording.phase_in(scenario.draw)
 
@@ -88,25 +84,17 @@ def channel_of(scenario: Scenario, users: Users, mean_gain: Floats, slot_ns: int
             pairs = zip(replay(gain), replay(phase), strict=True)
             return (np.sqrt(power) * np.exp(1j * angle) for power, angle in pairs)
 
-        channel = Channel(
-            users.counts,
+        channel = make(
             blocks=partial(replay, gain),
             strongest=lambda: users.of(gain, 2).max(axis=0),
-            is_user=is_user,
-            slot_ns=slot_ns,
-            moves=moves,
             mean_gain=None if moves else mean_gain,
             complex_blocks=None if phase is None else amplitudes,
         )
     else:
         fading = fading_of(scenario, users, mean_gain)
-        channel = Channel(
-            users.counts,
+        channel = make(
             blocks=fading.blocks,
             strongest=fading.strongest,
-            is_user=is_user,
-            slot_ns=slot_ns,
-            moves=moves,
             mean_gain=mean_gain,
             complex_blocks=fading.complex_blocks if moves else None,
         )

@@ -61,14 +61,12 @@ def _by_kind(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     everyone, gains = np.concatenate(users), []
     for index, (cell, station) in enumerate(zip(cells, stations, strict=True)):
         if geometry.shadowing_distance is None:
-            streams = [
-                (_rng(scenario, SHADOWING, index, c), len(own)) for c, own in enumerate(users)
-            ]
-            shadow = np.concatenate([rng.standard_normal(count) for rng, count in streams])
+            rngs = [_rng(scenario, SHADOWING, index, other) for other in range(len(cells))]
+            pairs = zip(rngs, users, strict=True)
+            shadow = np.concatenate([rng.standard_normal(len(own)) for rng, own in pairs])
         else:
-            shadow = normal_field(
-                _rng(scenario, FIELD, index), everyone, geometry.shadowing_distance
-            )
+            rng = _rng(scenario, FIELD, index)
+            shadow = normal_field(rng, everyone, geometry.shadowing_distance)
         distance = abs(_seen_from(station, everyone, geometry, len(cells))).astype(float)
         gains.append(PROPAGATION[cell.kind].gain(distance, shadow * geometry.shadowing))
     return Layout(np.array(stations), users, np.array(gains))
@@ -81,9 +79,8 @@ def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     for index, cell in enumerate(cells):
         if cell.user_positions is None:
             sector = geometry.spacing, uma.SECTORS[index % 3], uma.LEAST_DISTANCE
-            users.append(
-                sites[index // 3] + in_sector(_rng(scenario, USERS, index), cell.users, *sector)
-            )
+            offsets = in_sector(_rng(scenario, USERS, index), cell.users, *sector)
+            users.append(sites[index // 3] + offsets)
         else:
             users.append(np.array([complex(*position) for position in cell.user_positions]))
         rng = _rng(scenario, TERMINALS, index)
@@ -93,10 +90,8 @@ def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     all_terminals = uma.Terminals._make(map(np.concatenate, zip(*terminals, strict=True)))
     for index, site in enumerate(sites):
         offset = _seen_from(site, everyone, geometry, len(sites))
-        distance, uniform = (
-            abs(offset).astype(float),
-            _rng(scenario, SIGHT, index).random((len(everyone), 3)),
-        )
+        distance = abs(offset).astype(float)
+        uniform = _rng(scenario, SIGHT, index).random((len(everyone), 3))
         seen = all_terminals
         if geometry.building_loss == "legacy":
             seen = uma.in_legacy_buildings(_rng(scenario, DEPTH, index), all_terminals)

@@ -81,7 +81,8 @@ class Parts:
     def talkers(self) -> list[tuple[int, int]]:
         """The pairs of nodes that exchange messages."""
         if self.scheme.controlled:
-            return [pair for pair in controller_pairs(self.scenario) if self._is_inside(pair[1])]
+            pairs = controller_pairs(self.scenario)
+            return [pair for pair in pairs if self.pairs is None or pair[1] in self.members]
         return [(a, b) for a, peers in enumerate(self.graph.peers) for b in peers if a < b]
 
     @cached_property
@@ -113,7 +114,7 @@ class Parts:
         scenario, timers = self.scenario, stations.timers_of(self.scenario)
         # Stations are silent until their first measurements come, which is no fault of a scheme.
         warmup_ns = max(nanoseconds(scenario.protocol.warmup), self.rules.delay_ns)
-        events = stations.events_of(scenario, self._sites_with)
+        events, cooperates = stations.events_of(scenario, self._sites_with), self.scheme.cooperates
         return Setup(
             channel=self.channel,
             sites=stations.sites_of(scenario, self.graph, self.rules, self.users),
@@ -129,9 +130,7 @@ class Parts:
             stage_settings=stations.stage_settings_of(scenario)._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
-            heartbeat=stations.heartbeat_of(scenario, self.pace_ns, self.scheme.cooperates)
-            if events
-            else None,
+            heartbeat=stations.heartbeat_of(scenario, self.pace_ns, cooperates) if events else None,
         )
 
     def _sites_with(self, cells: list[CellKeys]) -> list[Site]:
@@ -143,9 +142,6 @@ class Parts:
         users = users_of(self.scenario.model_copy(update={"cells": reweighed}), path_gain)
         return stations.sites_of(changed, self.graph, self.rules, users)
 
-    def _is_inside(self, station: int) -> bool:
-        return self.pairs is None or station in self.members
-
     def _groups(self) -> dict[int, tuple[int, ...]] | None:
         """For each station of a scheme that knows no outsiders, whom it does not take for noise."""
         if self.pairs is None or not self.scheme.takes_outsiders_for_noise:
@@ -154,12 +150,8 @@ class Parts:
             return dict.fromkeys(self.members, self.members)
         return {station: (station, *self.graph.neighbours[station]) for station in self.members}
 
-    @cached_property
-    def round_trip_ns(self) -> int:
-        """The longest, with the time to compute."""
-        return self._round_trip_ns(8 * self.scenario.radio.subcarriers)
-
     def _round_trip_ns(self, size: int) -> int:
+        """The longest, with the time to compute."""
         delay = self.topology.longest_delay_ns
         names = (map(node_name, pair) for pair in self.talkers)
         longest = max((delay(a, b, size) + delay(b, a, size) for a, b in names), default=0)
@@ -183,8 +175,9 @@ class Parts:
         times_ns = [time for one in events for time in (one.at_ns, one.back_ns) if time < math.inf]
         last_event_ns = int(max(times_ns, default=0))
         last_change_ns = max(self.topology.last_change_ns, last_event_ns)
+        round_trip_ns = self._round_trip_ns(8 * self.scenario.radio.subcarriers)
         if self.rules.schedule != "periodic":
-            return last_change_ns + HORIZON_STEPS * self.round_trip_ns
+            return last_change_ns + HORIZON_STEPS * round_trip_ns
         slowest = max(timer.period_ns + timer.offset_ns for timer in timers)
-        wanted = last_change_ns + max(HORIZON_STEPS * slowest, 100 * self.round_trip_ns)
+        wanted = last_change_ns + max(HORIZON_STEPS * slowest, 100 * round_trip_ns)
         return min(wanted, last_event_ns + MOST_UPDATES * min(timer.period_ns for timer in timers))

@@ -97,9 +97,8 @@ def timers_of(scenario: Scenario) -> list[Timer]:
         if cell.offset is None:
             offset = index * period // len(scenario.cells)
         elif cell.offset == "random":  # as a share, so that every period meets the same luck
-            offset = int(
-                scenario.streams.child(setup.OFFSET_STREAM, index).generator().random() * period
-            )
+            share = scenario.streams.child(setup.OFFSET_STREAM, index).generator().random()
+            offset = int(share * period)
         else:
             offset = nanoseconds(cell.offset)
         timers.append(Timer(period, offset))
@@ -115,30 +114,24 @@ def _limit(cell: CellKeys, subcarriers: int) -> Limit:
 
 def stage_settings_of(scenario: Scenario) -> StageSettings:
     scheduling, traffic = scenario.scheduling, scenario.file_traffic
-    settings = StageSettings(announces=scenario.protocol.announce > 0)
+    window_ns = files = sensing = adaptation = None
     if scheduling is not None:
-        is_fair = scheduling.rule == "proportional-fair"
-        settings = settings._replace(window_ns=nanoseconds(scheduling.window) if is_fair else 0)
+        window_ns = nanoseconds(scheduling.window) if scheduling.rule == "proportional-fair" else 0
     if traffic is not None:
         size = traffic.file_size / scenario.radio.bandwidth * SECOND
         seed = scenario.streams.child(setup.TRAFFIC_STREAM)
         files_a_slot = traffic.arrivals * scenario.channel.slot
-        settings = settings._replace(
-            traffic=TrafficSettings(size, traffic.file_size, files_a_slot, seed)
-        )
+        files = TrafficSettings(size, traffic.file_size, files_a_slot, seed)
     delay, error = scenario.delay_slots, scenario.measurement.error
     if delay or error or _predicts(scenario):
         seed = scenario.streams.child(setup.ERROR_STREAM)
         ahead_ns = nanoseconds(scenario.protocol.announce)
-        settings = settings._replace(
-            sensing=Sensing(delay, error, _predicts(scenario), seed, ahead_ns)
-        )
+        sensing = Sensing(delay, error, _predicts(scenario), seed, ahead_ns)
     if (link := scenario.link_adaptation) is not None:
         most_sinr = np.inf if link.max_efficiency is None else 2**link.max_efficiency - 1
         horizon_ns = nanoseconds(scenario.horizon or 0)
         adaptation = AdaptationSettings(link.block_error, link.step_db, most_sinr, horizon_ns)
-        settings = settings._replace(adaptation=adaptation)
-    return settings
+    return StageSettings(window_ns, files, sensing, adaptation, scenario.protocol.announce > 0)
 
 
 def _predicts(scenario: Scenario) -> bool:
@@ -161,14 +154,11 @@ def events_of(
 
 
 def heartbeat_of(scenario: Scenario, pace_ns: int, cooperates: bool) -> setup.Heartbeat | None:
-    protocol = scenario.protocol
     if not scenario.has_crashes:
         return None if scenario.tracks else setup.Heartbeat(pace_ns, math.inf)
-    if protocol.give_up_after is None:  # a station that falls back has its own answer to silence
-        return setup.Heartbeat(
-            pace_ns, math.inf if protocol.fallback_after and cooperates else BEATS * pace_ns
-        )
-    if protocol.give_up_after == math.inf:
+    stated = scenario.protocol.give_up_after
+    falls_back = scenario.protocol.fallback_after and cooperates  # its own answer to silence
+    if stated == math.inf or (stated is None and falls_back):
         return setup.Heartbeat(pace_ns, math.inf)
-    give_up_ns = nanoseconds(protocol.give_up_after)
+    give_up_ns = BEATS * pace_ns if stated is None else nanoseconds(stated)
     return setup.Heartbeat(min(pace_ns, give_up_ns // BEATS), give_up_ns)

@@ -24,8 +24,9 @@ TURNS_A_WINDOW = 2  # that proportional fair needs, to remember a user until its
 
 def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None) -> Iterator[str]:
     yield from _on_backhaul(run)
-    yield from _on_timed_keys(parts, run)
-    yield from _on_events(run)
+    ended = f"the run ended at {run.end_ns / SECOND:g} s"
+    yield from _on_timed_keys(parts, run.end_ns, ended)
+    yield from _on_events(run, ended)
     if run.status != "converged" and not record.rounds:
         yield warning("some station never had its turn, so the rates are without it.")
     if unfit := sorted({name for one in run.stations for name in one.unfit_values}):
@@ -64,14 +65,12 @@ def _on_backhaul(run: Run) -> Iterator[str]:
         )
 
 
-def _on_timed_keys(parts: Parts, run: Run) -> Iterator[str]:
+def _on_timed_keys(parts: Parts, end_ns: int, ended: str) -> Iterator[str]:
     """Those whose time had not come when the run ended."""
-    scenario, setup, end_ns = parts.scenario, parts.setup, run.end_ns
-    ended = f"the run ended at {end_ns / SECOND:g} s"
-    tables = {"backhaul": scenario.backhaul.outages} | {
-        f"backhaul.links.{number}": link.outages
-        for number, link in enumerate(scenario.backhaul.links or [])
-    }
+    scenario, setup = parts.scenario, parts.setup
+    tables = {"backhaul": scenario.backhaul.outages}
+    for number, link in enumerate(scenario.backhaul.links or []):
+        tables[f"backhaul.links.{number}"] = link.outages
     for key, outages in tables.items():
         for number, outage in enumerate(outages or []):
             # One after a stated horizon is known to be idle before the run.
@@ -85,13 +84,10 @@ def _on_timed_keys(parts: Parts, run: Run) -> Iterator[str]:
     if (setup.rules.fallback_after_ns or 0) > end_ns and setup.scheme.cooperates:
         yield warning(f"protocol.fallback_after had no effect: {ended}, before so long a silence.")
     if setup.rules.tracks and setup.rules.schedule == "periodic":
-        firsts = {
-            index: timer.next_tick(setup.rules.delay_ns) for index, timer in enumerate(setup.timers)
-        }
         once = [
             node_name(index)
-            for index, first_ns in firsts.items()
-            if first_ns < end_ns <= first_ns + setup.timers[index].period_ns
+            for index, timer in enumerate(setup.timers)
+            if 0 < end_ns - timer.next_tick(setup.rules.delay_ns) <= timer.period_ns
         ]
         if once:
             yield warning(
@@ -100,10 +96,10 @@ def _on_timed_keys(parts: Parts, run: Run) -> Iterator[str]:
             )
 
 
-def _on_events(run: Run) -> Iterator[str]:
+def _on_events(run: Run, ended: str) -> Iterator[str]:
     setup, nodes, end_ns = run.setup, run.nodes, run.end_ns
     for event in setup.events:
-        name, ended = f"events.{event.number}", f"the run ended at {end_ns / SECOND:g} s"
+        name = f"events.{event.number}"
         if nodes.last_event_ns < event.at_ns:
             yield warning(f"{name} never came: {ended}.")
             continue
@@ -116,14 +112,12 @@ def _on_events(run: Run) -> Iterator[str]:
         if event.at_ns < setup.warmup_ns and setup.scheme.protects:
             yield f"{name} comes in the warm-up, and its broken_s leaves that time out."
     for node in sorted(nodes.down):
-        since_ns = max(
-            one.at_ns for one in setup.events if one.node == node and one.at_ns <= end_ns
-        )
+        own_ns = [one.at_ns for one in setup.events if one.node == node]
+        since_ns = max(at_ns for at_ns in own_ns if at_ns <= end_ns)
         times_ns = [at_ns for at_ns, peer in nodes.given_up if peer == node and at_ns >= since_ns]
         if times_ns:
-            fate = (
-                f"The others gave up on it at {min(times_ns) / SECOND:g} s, and went on without it."
-            )
+            first_s = min(times_ns) / SECOND
+            fate = f"The others gave up on it at {first_s:g} s, and went on without it."
         elif node == CONTROLLER:
             fate = "The stations went on without new orders."
         elif node in nodes.awaited:

@@ -20,7 +20,6 @@ from scenarios.schema.cells import GeometryKeys, RadioKeys
 from scenarios.schema.errors import first_few, warning
 from scenarios.schema.protocol import unit_fault
 from scenarios.schema.quantities import is_bare, to_si
-from scenarios.schema.scenario import Origin
 
 USUAL_SNR_DB = -20, 100
 LEAST_SNR_DB_IN_PAPERS_NOISE = 20  # gains with no path loss give about 50
@@ -56,7 +55,11 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
         on_bands += _on_bands(parts)
         on_heartbeats += _on_heartbeats(parts)
         on_units = dict(_on_units(parts)) | on_units
-    notes += _on_idle_keys({key: why for key, why in idle.items() if key not in at_work})
+    idle = {key: why for key, why in idle.items() if key not in at_work}
+    for reason in dict.fromkeys(idle.values()):  # one note a reason
+        keys = [key for key in idle if idle[key] == reason]
+        subject = f"{first_few(keys, 8)} {'have' if keys[1:] else 'has'}"
+        notes.append(warning(f"{subject} no effect: {reason}."))
     notes += [*on_units.values(), *on_bands[:1], *on_heartbeats[:1]]
     if out_of_reach and all(out_of_reach):
         notes.append(UNREACHABLE)
@@ -80,14 +83,6 @@ def notes_on_inputs(parts: Parts) -> list[str]:
             f"{CLASSES[kind].latency_s:g} s of the class {kind}."
         )
     return notes
-
-
-def _on_idle_keys(idle: dict[str, str]) -> Iterator[str]:
-    """One note a reason."""
-    for reason in dict.fromkeys(idle.values()):
-        keys = [key for key in idle if idle[key] == reason]
-        listed = first_few(keys, 8)
-        yield warning(f"{listed} {'have' if keys[1:] else 'has'} no effect: {reason}.")
 
 
 def _on_units(parts: Parts) -> Iterator[tuple[str, str]]:
@@ -127,10 +122,8 @@ def _on_bands(parts: Parts) -> Iterator[str]:
             f"radio.subcarriers, or {fewer}."
         )
     elif shares > MOST_SHARES + 0.5:
-        yield warning(
-            f"{name} splits the band about {shares:.0f} ways, which makes it a weak "
-            f"baseline; {fewer}."
-        )
+        split = f"{name} splits the band about {shares:.0f} ways"
+        yield warning(f"{split}, which makes it a weak baseline; {fewer}.")
 
 
 def _on_estimates(parts: Parts) -> Iterator[str]:
@@ -157,12 +150,8 @@ def _on_estimates(parts: Parts) -> Iterator[str]:
 
 
 def _on_levels(parts: Parts) -> Iterator[str]:
-    scenario = parts.scenario
-    own = {
-        node_name(cell): snr[cell]
-        for cell, snr in enumerate(parts.snr_by_cell)
-        if parts.powers[cell]
-    }
+    scenario, with_power = parts.scenario, np.flatnonzero(parts.powers).tolist()
+    own = {node_name(cell): parts.snr_by_cell[cell][cell] for cell in with_power}
     if unreached := [name for name, snr in own.items() if not snr.any()]:
         yield warning(
             f"every gain from {', '.join(unreached)} to its own users is zero, so it serves "
@@ -193,21 +182,25 @@ def _on_urban_macro(parts: Parts) -> Iterator[str]:
     scenario, geometry = parts.scenario, parts.scenario.geometry
     if geometry is None or geometry.model != "uma" or parts.layout is None:
         return
-    unchosen = _unchosen(geometry, scenario.origin)
+    unchosen = {  # the keys at their defaults, unless the user said so
+        key
+        for key, field in GeometryKeys.model_fields.items()
+        if getattr(geometry, key) == field.default and f"geometry.{key}" not in scenario.origin.keys
+    }
     if geometry.indoor_share:
         yield from _on_buildings(geometry, unchosen, (scenario.channel.carrier or 0) / 1e9)
     yield from _on_distances(site_distances(parts.layout, geometry))
-    if any(cell.user_positions for cell in scenario.cells):
-        yield from _on_placed_users(unchosen)
-
-
-def _unchosen(geometry: GeometryKeys, origin: Origin) -> set[str]:
-    """The keys at their defaults, unless the user said so."""
-    return {
-        key
-        for key, field in GeometryKeys.model_fields.items()
-        if getattr(geometry, key) == field.default and f"geometry.{key}" not in origin.keys
-    }
+    is_placed = any(cell.user_positions for cell in scenario.cells)
+    if is_placed and "indoor_share" in unchosen:
+        yield (
+            "Users with positions are still drawn indoors or out, so those at one spot can differ "
+            "by tens of dB; geometry.indoor_share = 0 puts all outdoors, at a height of 1.5 m."
+        )
+    if is_placed and "line_of_sight" in unchosen:
+        yield (
+            "Users with positions are still drawn in or out of sight of each site; "
+            'geometry.line_of_sight = "always" or "never" fixes that.'
+        )
 
 
 def _on_buildings(geometry: GeometryKeys, unchosen: set[str], carrier: float) -> Iterator[str]:
@@ -226,9 +219,8 @@ def _on_buildings(geometry: GeometryKeys, unchosen: set[str], carrier: float) ->
 
 
 def _on_distances(distances: Floats) -> Iterator[str]:
-    defined = warning(
-        f"TR 38.901's path loss holds from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
-    )
+    span = f"from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
+    defined = warning(f"TR 38.901's path loss holds {span}")
     if distances.min() < uma.NEAREST:
         yield (
             f"{defined}, but a user is {distances.min():.3g} m from a site, and gets the loss of "
@@ -238,17 +230,4 @@ def _on_distances(distances: Floats) -> Iterator[str]:
         yield (
             f"{defined}, and is extrapolated for links of up to {distances.max() / 1e3:.3g} km; "
             "check geometry.spacing and any cells.*.user_positions."
-        )
-
-
-def _on_placed_users(unchosen: set[str]) -> Iterator[str]:
-    if "indoor_share" in unchosen:
-        yield (
-            "Users with positions are still drawn indoors or out, so those at one spot can differ "
-            "by tens of dB; geometry.indoor_share = 0 puts all outdoors, at a height of 1.5 m."
-        )
-    if "line_of_sight" in unchosen:
-        yield (
-            "Users with positions are still drawn in or out of sight of each site; "
-            'geometry.line_of_sight = "always" or "never" fixes that.'
         )

@@ -20,9 +20,8 @@ from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import PICKED_BY, ChannelKeys
 from scenarios.schema.events import EventKeys
 from scenarios.schema.fields import Table
-from scenarios.schema.protocol import SPELLINGS, ControllerKeys, ProtocolKeys, declared_options
+from scenarios.schema.protocol import SPELLINGS, ProtocolKeys, declared_options
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.stages import MeasurementKeys, SchedulingKeys, TrafficKeys
 from scenarios.schema.validation import WHOLE_TABLE, Findings, Place, covers, tables_of, within
 
 _CONTROLLED = "the controller decides, and its benchmark is always computed"
@@ -67,6 +66,15 @@ def idle_in(table: Table, parts: Parts) -> Findings:
 def _scenario(scenario: Scenario, parts: Parts) -> Findings:
     if scenario.traffic is None:  # an override has removed it
         yield "traffic", "the buffers are always full"
+    elif scenario.traffic.arrivals == math.inf:
+        yield "traffic.file_size", "the buffers are always full"
+    if scenario.scheduling is not None and scenario.scheduling.rule == "max-rate":
+        yield "scheduling.window", "max-rate keeps no average"
+    if not (scenario.moving or scenario.measurement.error):
+        yield "measurement.predict", "exact estimates of a still channel leave nothing to predict"
+    is_off = parts.scheme.controlled and not scenario.controller.enabled
+    if is_off and objective_of(scenario.to_dict()) != "fairness":
+        yield "controller.enabled", _CONTROLLED
     if not scenario.events:
         yield "events", "there are none"
     if scenario.link_adaptation is None:
@@ -175,9 +183,9 @@ def _protocol(protocol: ProtocolKeys, parts: Parts) -> Findings:
         yield "tolerance", "nothing converges in a run that tracks"
     if not scenario.has_crashes:
         yield "give_up_after", "no event takes a node down"
-    if scenario.tracks and not parts.scheme.cooperates:
-        yield "give_up_after", f"{protocol.scheme} needs no reports"
     if not parts.scheme.cooperates:
+        if scenario.tracks:
+            yield "give_up_after", f"{protocol.scheme} needs no reports"
         for key in ("fallback_after", "listen"):
             yield key, f"{protocol.scheme} needs no reports"
     if not scenario.tracks:
@@ -201,24 +209,6 @@ def _options(protocol: ProtocolKeys, parts: Parts) -> Findings:
     for key in SPELLINGS:
         if key in protocol.options:  # so the key is at its default, or it would be refused
             yield key, f"protocol.options.{key} overrules it"
-
-
-@idle_in.register
-def _scheduling(scheduling: SchedulingKeys, parts: Parts) -> Findings:
-    if scheduling.rule == "max-rate":
-        yield "window", "max-rate keeps no average"
-
-
-@idle_in.register
-def _traffic(traffic: TrafficKeys, parts: Parts) -> Findings:
-    if traffic.arrivals == math.inf:
-        yield "file_size", "the buffers are always full"
-
-
-@idle_in.register
-def _measurement(measurement: MeasurementKeys, parts: Parts) -> Findings:
-    if not (parts.scenario.moving or measurement.error):
-        yield "predict", "exact estimates of a still channel leave nothing to predict"
 
 
 @idle_in.register
@@ -275,13 +265,6 @@ def _listed_links(links: list[LinkKeys], parts: Parts) -> Findings:
         yield key, "every link sets its own"
     if all({"latency", "rate"} <= keys for keys in stated.values()):
         yield "class", "every link sets its own"
-
-
-@idle_in.register
-def _controller(controller: ControllerKeys, parts: Parts) -> Findings:
-    is_off = parts.scheme.controlled and not controller.enabled
-    if is_off and objective_of(parts.scenario.to_dict()) != "fairness":
-        yield "enabled", _CONTROLLED
 
 
 @idle_in.register
