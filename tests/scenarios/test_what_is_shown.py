@@ -125,7 +125,7 @@ def test_with_traffic_a_run_leads_with_perceived_throughput_or_an_old_results_fi
         assert axes.get_xlabel() == f"{name} (Mbit/s)"
         assert set(axes.lines[0].get_xdata()) == set(rates)
     result.save(tmp_path)
-    assert "Perceived throughput: mean" in (tmp_path / "replay.html").read_text("utf-8")
+    assert "Perceived throughput: mean" in (tmp_path / "run.html").read_text("utf-8")
 
 
 def test_a_user_without_a_file_does_not_count_as_unserved():
