@@ -50,7 +50,6 @@ HANDED_ON = {
 RELATED = {
     "channel.py",  # its keys, what is built from them, and the model
     "runs.py",  # the calls, and their commands
-    "studies.py",  # likewise
     "search.py",  # of the local and of the central solver
     "solve.py",  # likewise
 }
