@@ -104,13 +104,10 @@ class Link:
         return self._departures
 
     def _loses(self) -> bool:
-        burst, loss = self.spec.burst, self.spec.loss
-        if burst is not None:
-            if self._rng.random() < (burst.leave if self._bad else burst.enter):
-                self._bad = not self._bad
-            if self._bad:
-                loss = burst.loss
-        return self._rng.random() < loss
+        burst = self.spec.burst
+        if burst and self._rng.random() < (burst.leave if self._bad else burst.enter):
+            self._bad = not self._bad
+        return self._rng.random() < (burst.loss if burst and self._bad else self.spec.loss)
 
 
 class Fault(NamedTuple):

@@ -78,12 +78,7 @@ class Flight:
 
 class Network:
     def __init__(
-        self,
-        clock: Clock,
-        topology: Topology,
-        seed: Seed,
-        trace: bool = False,
-        faults: Sequence[Fault] = (),
+        self, clock: Clock, topology: Topology, seed: Seed, trace: bool, faults: Sequence[Fault]
     ) -> None:
         self.clock = clock
         self.topology = topology
@@ -119,10 +114,9 @@ class Network:
         transit = None
         if self.trace is not None:
             self.trace.append(transit := Transit(packet, self.clock.now_ns))
-        if not self.script.faults:
-            self._forward(packet.source, packet, size, transit)
-            return
-        copies, delay_ns = self.script.strike(packet.source, packet.target, packet.kind)
+        copies, delay_ns = 1, 0
+        if self.script.faults:
+            copies, delay_ns = self.script.strike(packet.source, packet.target, packet.kind)
         packet.copies = copies
         for _ in range(copies):
             if delay_ns:
@@ -169,9 +163,7 @@ class Network:
     def overloaded(self) -> dict[tuple[str, str], Link]:
         """The links whose queue dropped messages, or grew far past what a burst explains."""
         links = self._links.items()
-        return {
-            ends: link for ends, link in links if link.dropped or link.longest_queue > LONG_QUEUE
-        }
+        return {ends: one for ends, one in links if one.dropped or one.longest_queue > LONG_QUEUE}
 
     def _forward(self, node: str, packet: Packet, size: int, transit: Transit | None) -> None:
         now = self.clock.now_ns
@@ -212,11 +204,10 @@ class Network:
             if node in self.down and flight.sender:
                 packet.copies -= 1
                 self._lose(packet, NODE_DOWN, transit)
-                continue
-            if node != packet.target:
+            elif node != packet.target:
                 self._forward(node, packet, flight.size, transit)
-                continue
-            if transit and transit.delivered_ns is None:
-                transit.delivered_ns, transit.fate = now, "delivered"
-            self.has_delivered = True
-            self.receivers[node](packet)
+            else:
+                if transit and transit.delivered_ns is None:
+                    transit.delivered_ns, transit.fate = now, "delivered"
+                self.has_delivered = True
+                self.receivers[node](packet)

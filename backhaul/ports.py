@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Any
 
 from backhaul.clock import Phase
 from backhaul.network import HEADER_BYTES, Epoch, Network, Packet, Payload
 
 LEAST_TIMEOUT_NS = 1_000_000
 
-Deliver = Callable[[Payload], None]
+Deliver = Callable[[Any], None]  # takes the kind of payload that its peers send
 
 
 class NewestPort:
@@ -80,21 +81,20 @@ class ReliablePort(NewestPort):
 
     def _transmit(self, packet: Packet, retries: int = 0) -> None:
         self._network.send(packet)
-        self._wait(packet, retries, self._timeout_ns(packet, retries))
+        self._wait(packet, retries, packet.attempt_ns + self._timeout_ns(packet, retries))
 
-    def _wait(self, packet: Packet, retries: int, wait_ns: int) -> None:
+    def _wait(self, packet: Packet, retries: int, due_ns: int) -> None:
         clock, key = self._network.clock, (packet.target, packet.sequence)
-        self._unacknowledged[key] = packet, retries, clock.now_ns + wait_ns
-        alarm = clock.alarm(clock.now_ns + wait_ns, Phase.TIMER)
-        alarm.callbacks.append(lambda _: self._time_out(key))
+        self._unacknowledged[key] = packet, retries, due_ns
+        clock.alarm(due_ns, Phase.TIMER).callbacks.append(lambda _: self._time_out(key))
 
     def _time_out(self, key: tuple[str, int]) -> None:
         if key not in self._unacknowledged:
             return
         packet, retries, now = self._unacknowledged[key]
         # The route or the measured round trip may have grown meanwhile.
-        if (left := packet.attempt_ns + self._timeout_ns(packet, retries) - now) > 0:
-            self._wait(packet, retries, left)
+        if (due_ns := packet.attempt_ns + self._timeout_ns(packet, retries)) > now:
+            self._wait(packet, retries, due_ns)
         else:
             self._transmit(replace(packet, attempt_ns=now, copies=1), retries + 1)
 

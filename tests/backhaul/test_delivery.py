@@ -25,7 +25,7 @@ def exchange(links, port, send_times, seed=0):
     """Send numbered notes from A to B, and return when each was delivered, and the network."""
     links = links | {ends[::-1]: spec for ends, spec in links.items() if ends[::-1] not in links}
     clock, received = Clock(), []
-    network = Network(clock, Topology(links), Seed(seed), trace=True)
+    network = Network(clock, Topology(links), Seed(seed), trace=True, faults=())
     sender = port(network, "A", lambda note: None)
     port(network, "B", lambda note: received.append((note.number, clock.now)))
     for number, time in enumerate(send_times):
