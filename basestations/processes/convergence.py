@@ -26,7 +26,7 @@ class Progress:
     """The sum rate after each change on the air, and the powers after the latest rounds."""
 
     def __init__(self, air: Air) -> None:
-        self._air = air
+        self.air = air
         #: How often the air has changed, how often in its users, and when last.
         self.changes = self.user_changes = self.changed_ns = 0
         self.user_rates = 0 * air.over_time.rates
@@ -50,15 +50,14 @@ class Progress:
     def note_rates(self, now_ns: int) -> None:
         if self._rates and self._times_ns[-1] == now_ns > 0:  # it never lasted
             del self._times_ns[-1], self._rates[-1]
-        self.user_rates = self._air.running_rates()
+        self.user_rates = self.air.running_rates()
         self._times_ns.append(now_ns)
-        self._rates.append(self._air.sum_rate(self.user_rates))
+        self._rates.append(self.air.sum_rate(self.user_rates))
 
     def after_round(self) -> None:
         self._round_starts.append(len(self._rates))
-        power = self._air.power
-        if not self._states or self._states[-1].tobytes() != power.tobytes():
-            self._states.append(power.copy())
+        if not self._states or self._states[-1].tobytes() != self.air.power.tobytes():
+            self._states.append(self.air.power.copy())
 
     @property
     def reached_ns(self) -> int:
@@ -84,9 +83,8 @@ class Progress:
     def _has_returned(self) -> bool:
         """Whether the powers came back to where they now are, twice, as no damped swing would."""
         away = np.array([abs(state - self._states[-1]).sum() for state in reversed(self._states)])
-        if len(away) < 5:
-            return False
-        return bool((away[1:] < RETURN * np.maximum.accumulate(away)[1:]).sum() >= 2)
+        is_back = away[1:] < RETURN * np.maximum.accumulate(away)[1:]
+        return len(away) >= 5 and bool(is_back.sum() >= 2)
 
 
 def _content(allocation: Allocation) -> tuple[bytes, bytes]:
@@ -127,15 +125,12 @@ class CycleFinder:
     Call it only while nothing random lies ahead, for then the same state has the same future.
     """
 
-    def __init__(
-        self, air: Air, progress: Progress, state: Callable[[], Iterator[Hashable]]
-    ) -> None:
-        self._air, self._progress = air, progress
-        self._state = state
+    def __init__(self, progress: Progress, state: Callable[[], Iterator[Hashable]]) -> None:
+        self._progress, self._state = progress, state
         self._mark: _Mark | None = None
         self._next_mark = FIRST_MARK
         self._rounds = 0
-        self._over_rounds = 0 * air.over_time.rates
+        self._over_rounds = 0 * progress.user_rates
 
     def after_round(self) -> Cycle | None:
         mark, progress = self._mark, self._progress
@@ -159,6 +154,6 @@ class CycleFinder:
 
     def _sums(self) -> list[tuple[int, Floats]]:
         """Of rates: over time, else over hops, else over rounds, as a lone station has no hops."""
-        tallies = self._air.over_time, self._air.over_hops
+        tallies = self._progress.air.over_time, self._progress.air.over_hops
         over_rounds = self._rounds, self._over_rounds.copy()
         return [*((tally.length, tally.rates.copy()) for tally in tallies), over_rounds]

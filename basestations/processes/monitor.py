@@ -24,13 +24,6 @@ FRAMES_KEPT, FRAME_NUMBERS = 500, 20_000_000
 ROUNDS_KEPT = 100  # so that memory does not grow with the horizon
 
 
-class Reading(NamedTuple):
-    """The air's running totals."""
-
-    weighted_rate: float
-    broken: Floats
-
-
 @dataclass
 class Aftermath:
     settled_ns: int | None = None
@@ -46,7 +39,8 @@ class Recoveries:
         self._events, self._air = {event.number: event for event in setup.events}, air
         self._times_ns = setup.event_times_ns
         self.found: dict[int, Aftermath] = defaultdict(Aftermath)
-        self._open: dict[int, Reading] = {}  # at the start of each event whose time is not over
+        # The reading at the start of each event whose time is not over.
+        self._open: dict[int, tuple[float, Floats]] = {}
 
     def before_events(self, now_ns: int) -> None:
         self._air.advance(now_ns)
@@ -63,12 +57,11 @@ class Recoveries:
             recovery, at_ns = self.found[number], self._events[number].at_ns
             recovery.settled_ns = max(changed_ns, self._end_ns(number))
             recovery.detected_ns = now_ns
-            had = self._reading().weighted_rate - self._open[number].weighted_rate
+            had = self._close(number)
             lost = air.sum_rate(air.user_rates()) * (now_ns - at_ns) - had
             took_ns = recovery.settled_ns - at_ns
             is_rounding = not took_ns or abs(lost) < 1e-9 * had
             recovery.lost_rate = 0.0 if is_rounding else lost / took_ns
-            self._close(number)
 
     def at_the_end(self) -> dict[int, Aftermath]:
         for number in list(self._open):
@@ -80,15 +73,18 @@ class Recoveries:
         event = self._events[number]
         return int(event.back_ns) if event.back_ns in self._times_ns else event.at_ns
 
-    def _reading(self) -> Reading:
+    def _reading(self) -> tuple[float, Floats]:
+        """Running totals: of the weighted rate, and of the time over each cell's limit."""
         air, excess = self._air, self._air.result(LeakageMeter)
         assert excess is not None
         broken = excess.broken if air.over_time.length else 0 * excess.broken  # not those of hops
-        return Reading(float(air.weighted(air.over_time).sum()), broken)
+        return float(air.weighted(air.over_time).sum()), broken
 
-    def _close(self, number: int) -> None:
-        broken = self._reading().broken - self._open.pop(number).broken
-        self.found[number].broken_ns = broken.max()
+    def _close(self, number: int) -> float:
+        """Returns the weighted rate, summed over the event's time."""
+        (rate, broken), (rate_before, broken_before) = self._reading(), self._open.pop(number)
+        self.found[number].broken_ns = (broken - broken_before).max()
+        return rate - rate_before
 
 
 class RoundEnd(NamedTuple):
@@ -124,16 +120,9 @@ class Ages:
     total_ns: int = 0
     oldest_ns: int = 0
 
-    def add(self, age_ns: int) -> None:
-        self.decisions += 1
-        self.total_ns += age_ns
-        self.oldest_ns = max(self.oldest_ns, age_ns)
-
 
 class Monitor:
     """Only keeps the record, as for a run that tracks."""
-
-    status_at_horizon: Status = "tracking"
 
     def __init__(self, nodes: Nodes, network: Network, air: Air) -> None:
         self._nodes, self.recoveries = nodes, Recoveries(nodes.setup, air)
@@ -170,7 +159,9 @@ class Monitor:
             return
         self._update_counts[station] += 1
         if step.age_ns is not None and now >= self._warmup_ns:
-            self.ages.add(step.age_ns)
+            self.ages.decisions += 1
+            self.ages.total_ns += step.age_ns
+            self.ages.oldest_ns = max(self.ages.oldest_ns, step.age_ns)
             air.note_update(station, step.knew)
         if self.updates is not None:
             self.updates.append(Update(now, station, step.age_ns, step.allocation))
@@ -184,15 +175,13 @@ class Monitor:
 class SettlingMonitor(Monitor):
     """Also ends the run: when all stations believe in its end, or it cycles or takes too long."""
 
-    status_at_horizon = "timeout"
-
     def __init__(self, nodes: Nodes, network: Network, air: Air) -> None:
         super().__init__(nodes, network, air)
         rules = nodes.setup.rules
         self._max_rounds = math.inf if rules.schedule == "periodic" else nodes.setup.max_rounds
         self._by_chance = rules.update_probability < 1
         self.progress = self._progress = Progress(air)
-        self._cycles = CycleFinder(air, self._progress, self.state)
+        self._cycles = CycleFinder(self._progress, self.state)
         self._convinced: set[Station] = set()  # a core that has been replaced no longer counts
         self._counted_from = 0, 0  # the time and the round from which `max_rounds` counts
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from backhaul.clock import Phase
-from backhaul.network import Network, Payload
+from backhaul.network import Network
 from backhaul.ports import NewestPort, ReliablePort
 from basestations.air.air import Air
 from basestations.arrays import Floats
@@ -37,21 +37,12 @@ class Node:
         self._bell: simpy.Event | None = None
         self._alarm_ns: int | None = None
         self._computing: tuple[int, Step] | None = None
-        self._process = self._clock.launch(self._run_until_stopped())
+        self._process = self._clock.launch(self._run())
 
-    def crash(self) -> None:
-        self._stop()
-
-    def hand_over(self, successor: "Node") -> None:
-        self._stop()
-
-    def _stop(self) -> None:
+    def stop(self, successor: "Node | None" = None) -> None:
+        """Without a successor, it has crashed."""
         self.port.close()
         self._process.interrupt()
-
-    def _run_until_stopped(self) -> ProcessGenerator:
-        with suppress(simpy.Interrupt):
-            yield from self._run()
 
     def fingerprint(self) -> Hashable:
         now = self._clock.now_ns
@@ -66,26 +57,27 @@ class Node:
     def _run(self) -> ProcessGenerator:
         clock, core, busy_ns = self._clock, self.core, self.core.busy_ns
         due = core.due_ns(clock.now_ns)
-        while True:
-            yield self._sleep(due)
-            now = clock.now_ns
-            for message in self._inbox:
-                core.receive(now, message)
-            self._inbox.clear()
-            due = core.due_ns(now)
-            if due != now:
-                self._notify(self, None)
-                continue
-            if core.lag_hops:
-                yield clock.fire(simpy.Event(clock), Phase.DECIDE + core.index, 0, core.lag_hops)
-            step = core.act(now, self.measure())
-            step.knew = dict(core.newest)
-            if busy_ns or clock.peek() == now:  # others of this instant measure first
-                self._computing = now, step
-                yield clock.fire(simpy.Event(clock), Phase.ACT + core.index, busy_ns)
-                self._computing = None
-            self._carry_out(step)
-            due = core.due_ns(clock.now_ns)
+        with suppress(simpy.Interrupt):  # from `stop`
+            while True:
+                yield self._sleep(due)
+                now = clock.now_ns
+                for message in self._inbox:
+                    core.receive(now, message)
+                self._inbox.clear()
+                due = core.due_ns(now)
+                if due != now:
+                    self._notify(self, None)
+                    continue
+                if core.lag_hops:
+                    yield clock.fire(clock.event(), Phase.DECIDE + core.index, 0, core.lag_hops)
+                step = core.act(now, self.measure())
+                step.knew = dict(core.newest)
+                if busy_ns or clock.peek() == now:  # others of this instant measure first
+                    self._computing = now, step
+                    yield clock.fire(clock.event(), Phase.ACT + core.index, busy_ns)
+                    self._computing = None
+                self._carry_out(step)
+                due = core.due_ns(clock.now_ns)
 
     def measure(self) -> Measurement | None:
         return None
@@ -116,8 +108,7 @@ class Node:
             self._clock.alarm(until_ns, Phase.TIMER).callbacks.append(self._ring)
         return bell
 
-    def _deliver(self, payload: Payload) -> None:
-        message = cast(Message, payload)
+    def _deliver(self, message: Message) -> None:
         if self.core.heeds_messages:
             self._inbox.append(message)
             self._ring()
@@ -175,20 +166,16 @@ class AnnouncingNode(StationNode):
         self._waiting: list[Step] = []  # by their starts
         self.lateness = Lateness()
 
-    def crash(self) -> None:
-        super().crash()
-        self._waiting.clear()
-        self._told.clear()
+    def stop(self, successor: Node | None = None) -> None:
+        super().stop()
+        if isinstance(successor, AnnouncingNode):  # what it has announced still holds
+            successor._waiting, successor._told = self._waiting, self._told
+            successor.lateness, self.core = self.lateness, successor.core
+        else:
+            self._waiting.clear()
+            self._told.clear()
 
-    def hand_over(self, successor: Node) -> None:
-        """What it has announced still holds."""
-        super().hand_over(successor)
-        assert isinstance(successor, AnnouncingNode)
-        successor._waiting, successor._told = self._waiting, self._told
-        successor.lateness, self.core = self.lateness, successor.core
-
-    def _deliver(self, payload: Payload) -> None:
-        message = cast(Message, payload)
+    def _deliver(self, message: Message) -> None:
         if (news := message.announcement) is not None:
             self._told.update({one: (news.start_ns, power) for one, power in news.powers.items()})
             lateness, late_ns = self.lateness, self._clock.now_ns - news.start_ns
@@ -196,7 +183,7 @@ class AnnouncingNode(StationNode):
             lateness.most_ns = max(lateness.most_ns, late_ns)
             self._at(max(news.start_ns, self._clock.now_ns), lambda: self._expect(news))
         if message.kind != ANNOUNCEMENT:
-            super()._deliver(payload)
+            super()._deliver(message)
 
     def _carry_out(self, step: Step) -> None:
         """A later decision replaces those that would start no sooner."""

@@ -24,7 +24,7 @@ from basestations.protocol.peer import HoldingPeer, Loner, Peer, SettlingPeer
 from basestations.protocol.scheme import Allocation, Scheme, silence
 from basestations.protocol.schemes.water_filling import NoProtection
 from basestations.protocol.settings import CONTROLLER, Site, Situation, Stream, node_name
-from basestations.protocol.station import Core, Station, Step
+from basestations.protocol.station import Station, Step
 
 
 class Observer(Protocol):
@@ -131,7 +131,7 @@ class Nodes:
     def _crash(self, index: int) -> None:
         self.down.add(index)
         self.log.append((self._clock.now_ns, index, "down"))
-        self.processes[index].crash()
+        self.processes[index].stop()
         self._network.crash(node_name(index))
         self.detectors.pop(index).crash()
         if index != CONTROLLER:
@@ -144,15 +144,14 @@ class Nodes:
         self.log.append((now, index, "up"))
         self._network.revive(node_name(index))
         membership.renew(now)
-        core: Core
         if index == CONTROLLER:
-            core = self._new_controller()
-        else:
-            core = new_station(self.setup, self.setup.sites_at(now)[index], now)
-            core.boot(now)
-            self._air.forget(index)
+            self._watch(self._launch(self._new_controller(), membership.epoch), membership)
+            return
+        core = new_station(self.setup, self.setup.sites_at(now)[index], now)
+        core.boot(now)
+        self._air.forget(index)
         self._watch(self._launch(core, membership.epoch), membership)
-        if isinstance(core, Station) and core.rules.start != "silent":
+        if core.rules.start != "silent":
             self._show(index, core.start(self._air.measure(index)))
 
     def _change(self, site: Site) -> None:
@@ -168,15 +167,13 @@ class Nodes:
         self._air.transmit(index, allocation, self.stations[index].scheme.limit)
         self._observer.notice(self.processes[index], Step(allocation, is_update=False))
 
-    def _launch(self, core: Core, epoch: Epoch = ()) -> Node:
+    def _launch(self, core: Station | Controller, epoch: Epoch = ()) -> Node:
         """Give a core its process, in the place of its node's last."""
-        node: Node
         if isinstance(core, Station):
             kind = AnnouncingNode if self.setup.rules.announce_ns else StationNode
-            node = kind(core, self._network, self._observer.notice, epoch, self._air)
+            node: Node = kind(core, self._network, self._observer.notice, epoch, self._air)
             self.stations[core.index] = core
         else:
-            assert isinstance(core, Controller)
             node, self.controller = Node(core, self._network, self._observer.notice, epoch), core
         self.processes[core.index] = node
         return node
@@ -194,14 +191,12 @@ class Nodes:
             )
 
     def _start_over(self, old: Node, membership: Membership) -> Node:
-        now = self._clock.now_ns
-        core: Core
+        now, down, epoch = self._clock.now_ns, membership.down, membership.epoch
         if isinstance(old.core, Station):
-            core = successor(self.setup, old.core, membership.down, now)
+            node = self._launch(successor(self.setup, old.core, down, now), epoch)
         else:
-            core = self._new_controller(membership.down)
-        node = self._launch(core, membership.epoch)
-        old.hand_over(node)
+            node = self._launch(self._new_controller(down), epoch)
+        old.stop(node)
         self._clock.alarm(now, Phase.TIMER).callbacks.append(lambda _: self._observer.review())
         return node
 

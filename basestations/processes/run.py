@@ -82,7 +82,7 @@ class Run:
     @property
     def status(self) -> Status:
         """Once it is over."""
-        return self.monitor.status or self.monitor.status_at_horizon
+        return self.monitor.status or ("tracking" if self.setup.rules.tracks else "timeout")
 
     @property
     def end_ns(self) -> int:
