@@ -7,11 +7,11 @@ import numpy as np
 
 from backhaul.clock import Clock
 from basestations.air import slots
-from basestations.air.signals import HOPS, NS, Totals, no_knowledge, received, silent_air
+from basestations.air.signals import HOPS, NS, Totals, no_knowledge, silent_air
 from basestations.air.stages import Result, Stage
 from basestations.air.stages.announcements import Told, with_announced
 from basestations.air.stages.csi import measure, outsiders_as_noise
-from basestations.air.stages.leakage import Leak, worst_leak
+from basestations.air.stages.leakage import Leak, LeakageMeter
 from basestations.arrays import Floats, Ints, read_only
 from basestations.protocol.messages import Announcement, Message
 from basestations.protocol.scheme import Allocation, Measurement, silence
@@ -43,16 +43,15 @@ class Air:
         self._numbers = [np.append(users[cell], IDLE) for cell in self.cells]
         #: With a trace: the starts of spans of time, and each cell's rate in each.
         self.timeline: list[tuple[Floats, Floats]] | None = [] if trace else None
-        self.over_time = Totals(NS, np.zeros(len(users)))
+        self.over_time = Totals(NS, np.zeros(len(users)), warmup_ns)
         #: Which decides the means if no nanosecond passes.
-        self.over_hops = Totals(HOPS, np.zeros(len(users)))
+        self.over_hops = Totals(HOPS, np.zeros(len(users)), warmup_ns)
 
         most_sinr = np.inf if settings.adaptation is None else settings.adaptation.most_sinr
         subcarriers = sites[0].subcarriers
         self._signals = air = silent_air(len(sites), subcarriers, sites[0].noise, most_sinr)
-        self._stages = stages = slots.stages_of(
-            settings, channel, sites, protects, warmup_ns, self._weights, air
-        )
+        self._meter = LeakageMeter(sites, protects)
+        self._stages = stages = slots.stages_of(settings, channel, air, self._weights, self._meter)
         self._known = no_knowledge(air, len(users), len(sites) if stages.announcements else 1)
         self._present: list[Stage[Any]] = [stage for stage in stages if stage is not None]
         self._allows_hops = all(stage.allows_hops for stage in self._present)
@@ -117,7 +116,7 @@ class Air:
 
     def transmit(self, station: int, allocation: Allocation, limit: Limit) -> None:
         self.advance(self._clock.now_ns)
-        air, traffic, limits = self._signals, self._stages.traffic, self._stages.leakage.state
+        air, traffic, limits = self._signals, self._stages.traffic, self._meter.state
         self.latest[station] = allocation
         air.served[station] = self._numbers[station][allocation.user]
         air.power[station], air.stale[station] = allocation.power, True
@@ -130,7 +129,7 @@ class Air:
 
     def note_update(self, station: int, knew: Mapping[int, Message]) -> None:
         """It has just transmitted, in answer to those messages."""
-        if (meter := self._stages.leakage).wants_sample(station, self._clock.now_ns):
+        if (meter := self._meter).wants_sample(station, self._clock.now_ns):
             gain, power = self._gain()[station], self._signals.power[station]
             for cell, message in knew.items():
                 if message.kind == "report" and message.users is not None:
@@ -241,8 +240,7 @@ class Air:
     def running_rates(self) -> Floats:
         """Quicker, since it carries on from the last span, with its rounding. Only if still."""
         self._run(self.over_time, self.now_ns, 0, is_scored=False)
-        rates: Floats = self._signals.rates[0].copy()
-        return rates
+        return np.array(self._signals.rates[0])
 
     def cell_rates(self, user_rates: Floats) -> Floats:
         return np.add.reduceat(self._weights * user_rates, self._first[:-1], axis=-1)
@@ -256,12 +254,7 @@ class Air:
 
     def leaks(self) -> list[Leak]:
         """Of each cell's worst neighbour."""
-        leaked = received(self._gain(), self._served(), self._signals.power)
-        limits = self._stages.leakage.limits
-        return [
-            worst_leak(leaked[watched, cell], limits.limit[cell], limits.is_peak)
-            for cell, watched in enumerate(limits.watched)
-        ]
+        return self._meter.leaks(self._gain(), self._served(), self._signals.power)
 
     def _served(self) -> Ints:
         return np.where(self._signals.power > 0, self._signals.served, IDLE)

@@ -144,14 +144,6 @@ class Sensing(NamedTuple):
         return int(self.delay + reach) + 2
 
 
-class Predictors(NamedTuple):
-    """One station's."""
-
-    updates: Predictor
-    scheduler: Predictor
-    reports: Predictor
-
-
 class Estimates:
     def __init__(self, channel: Channel, sensing: Sensing) -> None:
         self._sensing, self._rng = sensing, sensing.seed.generator()
@@ -162,9 +154,9 @@ class Estimates:
         self._start = self._end = 0  # the slots of the present block
         self._power_sum: Floats | float = 0.0
 
-    def _new_predictors(self, users: slice) -> Predictors:
+    def _new_predictors(self, users: slice) -> dict[str, Predictor]:
         facts = users, self._slot_ns, self._sensing.error, self._has_phase
-        return Predictors(Predictor(*facts), Predictor(*facts), Predictor(*facts))
+        return {use: Predictor(*facts) for use in ("updates", "scheduler", "reports")}
 
     def forget(self, station: int) -> None:
         self._predictors[station] = self._new_predictors(self._channel.cells[station])
@@ -175,7 +167,7 @@ class Estimates:
         if not self._end:
             kept = self._sensing.slots_kept(self._slot_ns) + len(estimates)
             self._sums = np.zeros((kept, *estimates.shape[1:]), complex)
-            self._gains = np.zeros(estimates.shape)
+            self._gain = np.zeros(estimates.shape[1:])
         self._start, self._end = self._end, self._end + len(estimates)
         if self._sensing.error:
             size = np.sqrt(self._sensing.error / 2 * self._mean_gain(estimates))[..., None]
@@ -189,8 +181,8 @@ class Estimates:
 
     def for_slots(self, is_scheduled: bool) -> Floats:
         """The gains that all stations know in each slot of the block."""
-        gains = np.empty((self._end - self._start, *self._gains.shape[1:]))
-        for _, predictor, _ in self._predictors:
+        gains = np.empty((self._end - self._start, *self._gain.shape))
+        for predictor in (own["scheduler"] for own in self._predictors):
             slot, spacing = 0, predictor.spacing
             while slot < len(gains):  # it learns at the same slots, however long the blocks
                 lesson, since = divmod(self._start + slot, spacing)
@@ -208,11 +200,9 @@ class Estimates:
         """
         delay_ns, ahead_ns = self._sensing.delay * self._slot_ns, self._sensing.ahead_ns
         lead = round(min(max(lead_ns or 0, delay_ns) + ahead_ns, LONGEST_LEAD_NS) / self._slot_ns)
-        own = self._predictors[station]
-        predictor = own.updates if lead_ns is None else own.reports
-        self._know(predictor, slot, max(lead, self._sensing.delay), self._gains[:1])
-        gain: Floats = self._gains[0]
-        return gain
+        predictor = self._predictors[station]["updates" if lead_ns is None else "reports"]
+        self._know(predictor, slot, max(lead, self._sensing.delay), self._gain[None])
+        return self._gain
 
     def _know(
         self, predictor: Predictor, slot: int, lead: int, gains: Floats, learns: bool = True

@@ -62,6 +62,7 @@ class Totals:
 
     unit: int
     rates: Floats  # [user]
+    start_ns: int  # the end of the warm-up
     length: int = 0
     reweighed: Floats | float = 0.0  # what `rates` gained by the weights of their own time
 
@@ -87,12 +88,6 @@ def no_knowledge(air: Signals, users: int, views: int) -> Knowledge:
     power, earlier_power = np.zeros((2, views, *air.power.shape))
     gains = read_only(np.zeros((1, len(air.power), users, air.power.shape[1])))
     return Knowledge(gains, power, earlier_power, np.ones(users), np.zeros(users), np.zeros(users))
-
-
-def received(gain: Floats, served: Ints, power: Floats) -> Floats:
-    """[station, cell, subcarrier]: the power that reaches each served user."""
-    into: Floats = gain[:, served, np.arange(served.shape[1])] * (served != IDLE)
-    return into * power[:, None]
 
 
 @routine

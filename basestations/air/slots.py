@@ -15,7 +15,6 @@ from basestations.air.stages.scheduler import Scheduler
 from basestations.air.stages.traffic import Traffic, TrafficSettings
 from basestations.arrays import Floats
 from basestations.compiled import kernel
-from basestations.protocol.settings import Site
 from basestations.radio.channel import Channel
 
 
@@ -44,25 +43,19 @@ States = namedtuple("States", Stages._fields)  # type: ignore[misc]
 
 
 def stages_of(
-    settings: StageSettings,
-    channel: Channel,
-    sites: Sequence[Site],
-    protects: str | None,
-    warmup_ns: int,
-    weights: Floats,
-    air: Signals,
+    settings: StageSettings, channel: Channel, air: Signals, weights: Floats, meter: LeakageMeter
 ) -> Stages:
     window_ns, files, adaptation = settings.window_ns, settings.traffic, settings.adaptation
     schedules, adapts = window_ns is not None, adaptation is not None
     measured = Csi(settings.sensing, channel, air, schedules, adapts)
     trusts = settings.announces and (measured.delay or adapts)  # else nobody is ever surprised
     return Stages(
-        files and Traffic(files, channel, air, schedules, warmup_ns),
+        files and Traffic(files, channel, air, schedules),
         measured,
         Announcements(air, may_be_idle=files is not None) if trusts else None,
         None if window_ns is None else Scheduler(window_ns, channel.first_users, weights),
         adaptation and LinkAdaptation(adaptation, measured.delay, len(weights), air),
-        LeakageMeter(sites, protects),
+        meter,
     )
 
 

@@ -66,9 +66,8 @@ def _count_on(announced: Announced, cell: int, other: int, heard: Floats) -> Non
 
 @routine
 def observe(announced: Announced | None, air: Signals, known: Knowledge, span: Span) -> None:
-    if announced is None:
+    if announced is None or not span.ends:
         return
-    if span.ends:
-        for cell in range(len(announced.slots_left)):
-            for other in range(len(announced.slots_left)):
-                announced.slots_left[cell, other] -= 1
+    for cell in range(len(announced.slots_left)):
+        for other in range(len(announced.slots_left)):
+            announced.slots_left[cell, other] -= 1

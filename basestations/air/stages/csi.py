@@ -46,14 +46,11 @@ class Csi(Stage[None]):
             self._estimates.forget(cell)
 
     def gain(self, air: Signals, slot: int, station: int, lead_ns: int | None) -> Floats:
-        if self._estimates is not None:
-            return self._estimates.known(station, slot, lead_ns)
-        gain: Floats = air.gains[slot]
-        return gain
+        estimates = self._estimates
+        return air.gains[slot] if estimates is None else estimates.known(station, slot, lead_ns)
 
     def heard_power(self, air: Signals) -> Floats:
-        power: Floats = self.state.powers[self.state.oldest[0]] if self.delay else air.power
-        return power
+        return self.state.powers[self.state.oldest[0]] if self.delay else air.power
 
 
 @routine

@@ -88,9 +88,18 @@ class LeakageMeter(Stage[Excess]):
         ]
         return Excess(limits.total[unit], limits.worst.max(axis=0), *broken, same_users)
 
+    def leaks(self, gain: Floats, served: Ints, power: Floats) -> list[Leak]:
+        """Of each cell's worst neighbour, at one moment."""
+        into = gain[:, served, np.arange(served.shape[1])] * (served != IDLE)
+        leaked, limits = into * power[:, None], self.limits  # [station, cell, subcarrier]
+        return [
+            _worst_leak(leaked[watched, cell], limits.limit[cell], limits.is_peak)
+            for cell, watched in enumerate(limits.watched)
+        ]
 
-def worst_leak(leaked: Floats, limit: Floats, is_peak: bool) -> Leak:
-    """At one moment, given what is `leaked`[neighbour, subcarrier] into a cell."""
+
+def _worst_leak(leaked: Floats, limit: Floats, is_peak: bool) -> Leak:
+    """Given what is `leaked`[neighbour, subcarrier] into a cell."""
     if not leaked.any():
         return Leak(0.0, 0.0, limit[0])
     if not is_peak:

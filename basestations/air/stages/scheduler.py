@@ -95,13 +95,12 @@ def learn(averages: Averages | None, air: Signals, known: Knowledge, span: Span)
 
     Until the window has filled, the average is over as much of it as there is.
     """
-    if averages is None:
+    if averages is None or not averages.window_ns:
         return
-    if averages.window_ns:
-        share = -math.expm1(-span.length / averages.window_ns)
-        average, filled, rate = averages.average, averages.filled, known.fed_back_rate
-        for k in range(len(rate)):
-            if known.fed_back_files[k]:
-                filled[k] += share * (1 - filled[k])
-                average[k] += share / filled[k] * (rate[k] - average[k])
-                averages.weight[k] = averages.own_weight[k] / (average[k] + LEAST_AVERAGE)
+    share = -math.expm1(-span.length / averages.window_ns)
+    average, filled, rate = averages.average, averages.filled, known.fed_back_rate
+    for k in range(len(rate)):
+        if known.fed_back_files[k]:
+            filled[k] += share * (1 - filled[k])
+            average[k] += share / filled[k] * (rate[k] - average[k])
+            averages.weight[k] = averages.own_weight[k] / (average[k] + LEAST_AVERAGE)

@@ -64,14 +64,9 @@ class Traffic(Stage[Files]):
     """Draws the arrivals block by block, and keeps when files came and went."""
 
     def __init__(
-        self,
-        settings: TrafficSettings,
-        channel: Channel,
-        air: Signals,
-        schedules: bool,
-        from_ns: int,
+        self, settings: TrafficSettings, channel: Channel, air: Signals, schedules: bool
     ) -> None:
-        users, self._slot_ns, self._from_ns = len(channel.is_user), channel.slot_ns or 1, from_ns
+        users, self._slot_ns = len(channel.is_user), channel.slot_ns or 1
         self._rng, self._means = settings.seed.generator(), settings.files_a_slot * channel.is_user
         # Arrivals and departures [slot, user], for many blocks at a time.
         self._arrivals = self._departures = np.zeros((0, users), np.int64)
@@ -114,7 +109,7 @@ class Traffic(Stage[Files]):
         return known
 
     def result(self, air: Signals, totals: Totals) -> Files:
-        queues, slot_ns, end_ns = self.state, self._slot_ns, self._from_ns + totals.length
+        queues, slot_ns, end_ns = self.state, self._slot_ns, totals.start_ns + totals.length
         came = np.hstack([*self._came, self._entries(self._arrivals)])
         came = came[:, came[1] * slot_ns < end_ns]  # the last block reaches past the end
         went = np.hstack([*self._went, self._entries(self._departures)])
@@ -132,7 +127,7 @@ class Traffic(Stage[Files]):
             stop_ns = stops_ns[left.cumsum().searchsorted(first, "right")]
             so_far = queues.size - (queues.ends[user, first % AT_ONCE] - queues.progress[user])
             had = np.select([first < finished, first < started], [queues.size, so_far.clip(min=0)])
-            counts = np.where(start_ns >= self._from_ns, np.diff(cuts), 0)
+            counts = np.where(start_ns >= totals.start_ns, np.diff(cuts), 0)
             mean = np.average(had / (stop_ns - start_ns), weights=counts) if counts.any() else 0.0
             found.append((counts.sum(), mean, left[left == AT_ONCE].sum()))
         counted, mean_rate, at_the_cap = map(np.array, zip(*found, strict=True))
