@@ -25,7 +25,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
     def lazily(function: Function) -> Function:
         latest: Callable[..., Any] = _no_code_yet
-        by_types: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        code_for = cache(lambda types: _compile(function, types, options))
 
         @wraps(function)
         def call(*arguments: Any) -> Any:
@@ -34,10 +34,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
                 return latest(*arguments)
             except TypeError:  # it was compiled for other types, and has done nothing
                 types = _types_of(function, arguments)
-            if types not in by_types:
-                by_types[types] = _compile(function, types, options)
-            latest = by_types[types]
-            return by_types[types](*arguments)
+            latest = code = code_for(types)  # another thread may change `latest`
+            return code(*arguments)
 
         return cast(Function, call)
 
@@ -65,7 +63,7 @@ def _types_of(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple
     )
 
 
-def _compile(function: Any, types: tuple[Any, ...], options: dict[str, Any]) -> Callable[..., Any]:
+def _compile(function: Any, types: tuple[Any, ...], options: dict[str, Any]) -> Any:
     import numba
 
     njit: Any = numba.njit
@@ -81,8 +79,7 @@ def _compile(function: Any, types: tuple[Any, ...], options: dict[str, Any]) -> 
     except RuntimeError:
         _say_once("No folder is writable, so every run compiles anew; set NUMBA_CACHE_DIR to one.")
         can_cache = False
-    compiled: Callable[..., Any] = njit(types, cache=can_cache, **_OPTIONS, **options)(own)
-    return compiled
+    return njit(types, cache=can_cache, **_OPTIONS, **options)(own)
 
 
 @cache

@@ -24,8 +24,7 @@ class Propagation(NamedTuple):
     def gain(self, distance: Floats, standard_normal: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             loss = self.at_1_km + self.slope * np.log10(distance / 1000)
-        gain: Floats = 10 ** (-np.maximum(loss + self.shadowing * standard_normal, self.least) / 10)
-        return gain
+        return 10 ** (-np.maximum(loss + self.shadowing * standard_normal, self.least) / 10)
 
 
 PROPAGATION = {"macro": Propagation(128.1, 37.6, 8, 70), "femto": Propagation(127, 30, 0, 45)}

@@ -97,5 +97,4 @@ def _wall_losses(carrier: float) -> Floats:
 def _height_term(distance: Floats, height: Floats) -> Floats:
     """The standard's C."""
     rise = (np.maximum(height - 13, 0) / 10) ** 1.5
-    term: Floats = 1.25e-6 * distance**3 * np.exp(-distance / 150) * rise * (distance > 18)
-    return term
+    return 1.25e-6 * distance**3 * np.exp(-distance / 150) * rise * (distance > 18)
