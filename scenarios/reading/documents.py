@@ -31,11 +31,9 @@ _HINTS = {  # by a sign in the parser's message or in the line
 }
 
 _MARKS = {  # UTF-32 comes first, since one of its marks begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
 }
 # A file does not say which code page it is in, so only what the Windows ones share is trusted.
 _SHARED = b"\x91\x92\x93\x94\x96\xa0\xb5"
@@ -78,8 +76,9 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         if path.suffix.lower() == ".json":
             document = json.loads(text, object_pairs_hook=_without_repeats)
-        else:
-            document = tomllib.loads(_plain_indents(text))
+        else:  # text copied from a web page is often indented with no-break spaces
+            plain = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " "), text)
+            document = tomllib.loads(plain)
         _check_values(document, ())
     except RecursionError:
         raise InputError(f"{path}: {_TOO_DEEP}") from None
@@ -96,11 +95,6 @@ def check_plain(table: dict[Any, Any], name: str) -> None:
         _check_values(table, ())
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
-
-
-def _plain_indents(text: str) -> str:
-    """Text copied from a web page is often indented with no-break spaces."""
-    return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " "), text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -137,8 +131,7 @@ def _explained(error: str, text: str) -> str:
     """The parser's finding, with the likeliest mend for the line that it names."""
     if "integer string conversion" in error:
         return _TOO_LONG
-    place = re.search(r"\(at (?:line (\d+)|end of document)", error)
-    if place is None:
+    if not (place := re.search(r"\(at (?:line (\d+)|end of document)", error)):
         return error
     line = text.split("\n")[int(place[1] or 0) - 1]
     hint = next(hint for sign, hint in _HINTS.items() if re.search(sign, f"{error}\n{line}"))
@@ -173,8 +166,8 @@ def read_text(path: Path, most_bytes: int, expected: str) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return data.decode(encoding)
     even, odd = data[0:200:2], data[1:200:2]
     for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.schema.errors import InputError
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
+def _parse_setting(text: str) -> tuple[str, Any]:
     """Split KEY=VALUE. A value that is not TOML is text, so that units need no quotes."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip()):
@@ -28,7 +28,7 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def parse_settings(texts: Iterable[str] | None) -> dict[str, Any]:
-    return merged(map(parse_setting, texts or []))
+    return merged(map(_parse_setting, texts or []))
 
 
 def merged(*layers: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -75,17 +75,16 @@ def plain_copy(value: Any) -> Any:
     return value
 
 
-def override(document: dict[str, Any], key: str, value: Any) -> None:
-    def descend(container: Any, parts: list[str], trail: list[str]) -> None:
-        for place in _places(container, parts[0], key, ".".join(trail)):
-            if len(parts) == 1:
-                container[place] = plain_copy(value)
-                continue
-            if isinstance(container, dict) and container.get(place) is None:
-                container[place] = {}
-            descend(container[place], parts[1:], [*trail, parts[0]])
-
-    descend(document, key_parts(key), [])
+def override(container: Any, key: str, value: Any, depth: int = 0) -> None:
+    """`container` is the document, or what the first `depth` parts of the key lead to."""
+    parts = key_parts(key)
+    for place in _places(container, parts[depth], key, ".".join(parts[:depth])):
+        if depth == len(parts) - 1:
+            container[place] = plain_copy(value)
+            continue
+        if isinstance(container, dict) and container.get(place) is None:
+            container[place] = {}
+        override(container[place], key, value, depth + 1)
 
 
 def _places(container: Any, part: str, key: str, trail: str) -> list[Any]:

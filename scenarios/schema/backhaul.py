@@ -34,9 +34,7 @@ class OutageKeys(Table):
     @model_validator(mode="after")
     def _ends_after_start(self) -> Self:
         if self.end <= self.start or size_limits.SECONDS < self.end < math.inf:
-            raise ValueError(
-                f'end must lie between start and {size_limits.SECONDS:g} s, or be "inf"'
-            )
+            raise ValueError(f'give an end between start and {size_limits.SECONDS:g} s, or "inf"')
         return self
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from basestations.arrays import Floats, Ints
 from scenarios.schema import size_limits
@@ -19,16 +19,8 @@ Profile = Literal["paper", "epa", "eva", "etu"]
 Unit = Literal["linear", "amplitude", "dB", "dB loss"]
 AXES = ("batch", "time", "station", "user", "subcarrier")  # of a recording
 PICKED_BY = {"rx_antenna": "rx_antenna", "tx_antenna": "tx_antenna", "time": "snapshot"}
-READING_KEYS = (
-    "variable",
-    "axes",
-    "unit",
-    "scale",
-    "serving",
-    "stations",
-    "decimal",
-    *PICKED_BY.values(),
-)
+_FILE_KEYS = "variable", "axes", "unit", "scale", "serving", "stations", "decimal"
+READING_KEYS = *_FILE_KEYS, *PICKED_BY.values()
 BY_STRENGTH = "strongest", "strongest-received"
 NOBODY = -1
 
@@ -104,31 +96,26 @@ class ChannelKeys(Table):
     def _name_or_stations(cls, serving: Any) -> Any:
         if serving is None or isinstance(serving, str):
             return serving
-        if isinstance(serving, list) and all(
-            type(station) in (int, float) and station in range(1000) for station in serving
-        ):
+        are_numbers = isinstance(serving, list) and set(map(type, serving)) <= {int, float}
+        if are_numbers and all(station in range(1000) for station in serving):
             return serving
         raise ValueError('expected a station\'s number for each user, a name, or "strongest"')
 
-    @field_validator("axes", mode="before")
+    @field_validator("axes", mode="wrap")
     @classmethod
-    def _axes_from_text(cls, axes: Any) -> Any:
-        """So that `--set channel.axes=user,station,subcarrier` needs no quotes."""
-        return re.findall(r"[^\s,]+", axes) if isinstance(axes, str) else axes
-
-    @field_validator("axes")
-    @classmethod
-    def _known_axes(cls, axes: list[str] | None) -> list[str] | None:
+    def _known_axes(cls, given: Any, as_list: ValidatorFunctionWrapHandler) -> list[str] | None:
+        # Text is split, so that `--set channel.axes=user,station,subcarrier` needs no quotes.
+        axes = as_list(re.findall(r"[^\s,]+", given) if isinstance(given, str) else given)
         if axes is None:
             return None
-        axes, known = [axis.lower() for axis in axes], dict.fromkeys([*AXES, *PICKED_BY])
-        for axis in axes:
+        names, known = [axis.lower() for axis in axes], dict.fromkeys([*AXES, *PICKED_BY])
+        for axis in names:
             if axis not in known:
                 meant = {"rx": "user", "tx": "station", "symbol": "time", "snapshot": "time"}
                 raise ValueError(f"no axis {axis!r}; {suggestion(meant.get(axis, axis), known)}")
-            if axes.count(axis) > 1:
+            if names.count(axis) > 1:
                 raise ValueError(f"{axis!r} stands twice; name each axis once")
-        return axes
+        return names
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

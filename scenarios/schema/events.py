@@ -3,7 +3,7 @@
 import math
 from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from backhaul.clock import nanoseconds
 from scenarios.schema import size_limits
@@ -38,16 +38,12 @@ class EventKeys(Table):
             return self.down_for
         return nanoseconds(self.down_for)
 
-    @field_validator("down_for", mode="before")
+    @field_validator("down_for", mode="wrap")
     @classmethod
-    def _for_good(cls, down_for: object) -> object:
-        if isinstance(down_for, str) and down_for.lower() in ("forever", "for ever", "never"):
+    def _countable(cls, given: object, in_seconds: ValidatorFunctionWrapHandler) -> float | None:
+        if isinstance(given, str) and given.lower() in ("forever", "for ever", "never"):
             raise ValueError('for a node that does not return, write "inf"')
-        return down_for
-
-    @field_validator("down_for")
-    @classmethod
-    def _countable(cls, down_for: float | None) -> float | None:
+        down_for: float | None = in_seconds(given)
         if down_for is not None and size_limits.SECONDS < down_for < math.inf:
             raise ValueError(f'give at most {size_limits.SECONDS:g} s, or "inf"')
         return down_for

@@ -81,9 +81,9 @@ def _time_or_random(value: Any) -> float | str:
 
 
 def limit_watts(limit: float | str, power_per_subcarrier: float) -> float:
-    return (
-        float(limit.removesuffix(" p")) * power_per_subcarrier if isinstance(limit, str) else limit
-    )
+    if isinstance(limit, str):
+        return float(limit.removesuffix(" p")) * power_per_subcarrier
+    return limit
 
 
 def _linear_gain(value: Any) -> float:

@@ -60,10 +60,7 @@ def _read(files: dict[Place, Path], job: Job) -> Recording:
         job.warn(f"the channel file seems to be {RAYS}.")
     # Hashing is slow, so the limits come first. All that is kept is read between the two hashes.
     digest = _sha256_of(files)
-    if is_table:
-        gain, serving = read_csv(files[()], job)
-    else:
-        gain, serving = read_arrays(files, job)
+    gain, serving = read_csv(files[()], job) if is_table else read_arrays(files, job)
     if _sha256_of(files) != digest:
         raise Refusal("the file changed while it was read; wait until it is written")
     cells = stated_cells(gain, serving, job)
@@ -77,9 +74,8 @@ def _read(files: dict[Place, Path], job: Job) -> Recording:
         raise Refusal("every gain is zero; check the file, and channel.variable")
     if empty := np.flatnonzero(~gain.any(axis=(1, 2, 3, 4))).tolist():
         job.warn(
-            f"every gain is zero in draw {first_few(empty)} of the batch, counted from "
-            "0. A study counts such a draw with a rate of zero; if it was never filled, "
-            "remove it from the file."
+            f"every gain is zero in draw {first_few(empty)} of the batch, counted from 0. A study "
+            "counts such a draw with a rate of zero; if it was never filled, remove it."
         )
     by_draw, is_by_gain = gain.mean(axis=(1, -1)), cells is None
     cells = strongest_cells(by_draw, job) if cells is None else cells
@@ -87,9 +83,7 @@ def _read(files: dict[Place, Path], job: Job) -> Recording:
     if (np.diff(cells) < 0).any():
         gain = gain.take(places, axis=3)
         job.phase = None if job.phase is None else job.phase.take(places, axis=3)
-        job.reading["order"] = (
-            "users are regrouped cell after cell, each cell's in the file's order"
-        )
+        job.reading["order"] = "users are regrouped by cell, each cell's in the file's order"
     if (steps := gain.shape[1]) > 1:
         job.notes.append(f"The file's {steps:,} time steps are replayed, each for channel.slot.")
     gain.flags.writeable = False

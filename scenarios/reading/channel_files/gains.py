@@ -19,7 +19,6 @@ _MEANING = {
     "dB loss": "path losses in dB",
 }
 _CHOICES = 'set channel.unit to "linear", "amplitude", "dB" or "dB loss"'
-_LOSS = 'set channel.unit = "dB loss"'
 _AMPLITUDE = 'channel.unit = "amplitude"'
 
 
@@ -76,7 +75,7 @@ def power_gains(values: Array, unit: Unit, where: Callable[[int], str], job: Job
             sign = ", which is negative" if gain.flat[first] < 0 else ""
             raise Refusal(f"{where(first)} is {value}{sign}; {mend}")
     if unit == "dB" and gain.min() >= 1:  # once scaled, as an SNR is
-        job.warn(f"no gain is below 0 dB; for path losses, {_LOSS}.")
+        job.warn('no gain is below 0 dB; for path losses, set channel.unit = "dB loss".')
     return gain
 
 

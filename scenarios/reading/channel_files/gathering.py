@@ -4,7 +4,6 @@ import math
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import numpy as np
 from basestations.arrays import Floats
 from scenarios.reading.channel_files.formats import arrays_in, holds_rays
 from scenarios.reading.channel_files.gains import Index, in_order, picks, power_gains, unit_of
-from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
+from scenarios.reading.channel_files.limits import check_bytes, check_lengths
 from scenarios.reading.channel_files.names import Place, gain_names, serving_name, starred
 from scenarios.reading.channel_files.serving import station_list
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
@@ -55,12 +54,21 @@ def read_arrays(files: dict[Place, Path], job: Job) -> tuple[Floats, Array | Non
     name = first.name if len(pieces) == 1 else starred(first.name)
     # Zero is zero in any unit, and MATLAB stores a blocked link as real whatever the others are.
     kinds: set[str] = {piece.dtype.kind for piece in pieces if piece.any()} or {"f"}
-    _describe(name, len(pieces), job)
+    named = job.settings.variable or name
+    listed = ", ".join(named) if isinstance(named, list) else named
+    job.reading["gains"] = f"{listed} ({len(pieces):,} arrays)" if len(pieces) > 1 else listed
+    if "deepmimo" in name.lower() and job.settings.scale is None:
+        mend = "to undo that, set channel.scale to the number"
+        job.warn(f"DeepMIMO divides power by its number of subcarriers; {mend}.")
     unit = unit_of(name, kinds, job)
     values = np.stack(pieces) if len(pieces) > 1 else pieces[0]
     values = in_order(values.reshape(first.outer + pieces[0].shape)[(*index[:rank], ...)], kept)
     job.keep_phase(values)
-    where = partial(_entry, values.shape, kept)
+
+    def where(flat: int) -> str:
+        at = dict(zip(AXES, np.unravel_index(flat, values.shape), strict=True))
+        return f"the gain at {', '.join(f'{axis} {at[axis]}' for axis in kept)} (counted from 0)"
+
     return power_gains(values, unit, where, job), first.serving
 
 
@@ -68,7 +76,7 @@ def _layout(first: _Part, job: Job) -> tuple[tuple[int, ...], Index, list[str]]:
     """The shape of all parts together, what is used of it, and the axes that are then left."""
     lengths = _named_lengths(first, job)
     index, kept = picks(lengths, job)
-    check_unpacked(math.prod(lengths.values()) * first.stored.itemsize)
+    check_bytes(math.prod(lengths.values()) * first.stored.itemsize)
     mend = "check the order of the axes in channel.axes"
     check_lengths({axis: lengths[axis] for axis in kept}, mend)
     return tuple(lengths.values()), index, kept
@@ -111,7 +119,7 @@ def _check_alike(part: _Part, first: _Part) -> None:
     one, other = (() if each.serving is None else each.serving for each in (first, part))
     if one is not other and not np.array_equal(one, other):
         raise Refusal(f"{first.file} and {part.file} differ in serving; set channel.serving")
-    check_unpacked(math.prod(part.stored.shape) * part.stored.itemsize)
+    check_bytes(math.prod(part.stored.shape) * part.stored.itemsize)
 
 
 def _piece(part: _Part, first: _Part, shape: tuple[int, ...], index: Index) -> Array:
@@ -123,22 +131,6 @@ def _piece(part: _Part, first: _Part, shape: tuple[int, ...], index: Index) -> A
         raise Refusal(f"{part.prefix}{refusal}") from None
     piece = _as_numbers(whole[(*index, ...)], part.name)
     return piece.copy() if piece.size < whole.size else piece  # lets go of the other antennas
-
-
-def _describe(name: str, count: int, job: Job) -> None:
-    named = job.settings.variable or name
-    listed = ", ".join(named) if isinstance(named, list) else named
-    job.reading["gains"] = f"{listed} ({count:,} arrays)" if count > 1 else listed
-    if "deepmimo" in name.lower() and job.settings.scale is None:
-        job.warn(
-            "DeepMIMO divides power by its number of subcarriers; "
-            "to undo that, set channel.scale to the number."
-        )
-
-
-def _entry(shape: tuple[int, ...], named: list[str], flat: int) -> str:
-    index = dict(zip(AXES, np.unravel_index(flat, shape), strict=True))
-    return f"the gain at {', '.join(f'{axis} {index[axis]}' for axis in named)} (counted from 0)"
 
 
 def _as_numbers(array: Array, name: str) -> Array:

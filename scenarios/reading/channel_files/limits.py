@@ -7,6 +7,7 @@ from pathlib import Path
 from scenarios.reading.channel_files.stored import Refusal
 from scenarios.schema import size_limits
 
+_SAVE_LESS = "save only what is needed"
 _LONGEST = {
     "batch": size_limits.STUDY_RUNS,
     "time": size_limits.SLOTS,
@@ -24,25 +25,20 @@ def check_lengths(lengths: Mapping[str, int], mend: str) -> None:
         raise Refusal(f"{gains:,} gains, over the limit of {size_limits.GAINS:,}; save fewer")
 
 
-def check_unpacked(size: int) -> None:
-    if size > size_limits.UNPACKED_BYTES:
-        raise Refusal(
-            f"it unpacks to {size:,} bytes, over the limit of {size_limits.UNPACKED_BYTES:,}; "
-            "save only what is needed"
-        )
+def check_bytes(size: int, verb: str = "unpacks to") -> None:
+    if size > (most := size_limits.UNPACKED_BYTES):
+        raise Refusal(f"it {verb} {size:,} bytes, over the limit of {most:,}; {_SAVE_LESS}")
 
 
 def check_text_size(path: Path) -> None:
-    if (size := path.stat().st_size) > size_limits.CSV_BYTES:
-        raise Refusal(
-            f"{size:,} bytes, over the limit of {size_limits.CSV_BYTES:,} for CSV or Octave's "
-            "text; save it as .npz, or with save -v7"
-        )
+    if (size := path.stat().st_size) > (most := size_limits.CSV_BYTES):
+        mend = "save it as .npz, or with save -v7"
+        raise Refusal(f"{size:,} bytes, over the limit of {most:,} for a text file; {mend}")
 
 
 def check_listing(arrays: int, depth: int = 0) -> None:
     if arrays > size_limits.ARRAYS or depth > size_limits.NESTING:
         raise Refusal(
             f"its arrays are over the limit of {size_limits.ARRAYS:,}, or nested over "
-            f"{size_limits.NESTING} deep; save only what is needed"
+            f"{size_limits.NESTING} deep; {_SAVE_LESS}"
         )

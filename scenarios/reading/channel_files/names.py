@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 
+from scenarios.reading.channel_files.limits import check_bytes
 from scenarios.reading.channel_files.stored import Job, Refusal, Stored, dimensions
-from scenarios.schema import size_limits
 from scenarios.schema.channel import BY_STRENGTH, ChannelKeys
 from scenarios.schema.errors import first_few
 
@@ -45,9 +45,8 @@ def serving_name(arrays: dict[str, Stored], job: Job) -> str | None:
 def _named(arrays: dict[str, Stored], pattern: str, key: str, job: Job) -> dict[Place, str]:
     found: dict[Place, str] = {(): pattern}
     if pattern not in arrays and not (found := matching(pattern.lstrip("/"), arrays, job)):
-        raise Refusal(
-            f"it has no array {pattern!r}; set channel.{key} to one of: {_listing(arrays, arrays)}"
-        )
+        known = _listing(arrays, arrays)
+        raise Refusal(f"it has no array {pattern!r}; set channel.{key} to one of: {known}")
     if any(arrays[name].pickled for name in found.values()):
         raise Refusal("it holds pickled Python objects, which are never loaded; save plain arrays")
     return found
@@ -124,9 +123,5 @@ def files_named(path: Path, job: Job) -> dict[Place, Path]:
     files = {place: path.parent / name for place, name in names.items()}
     if not all(file.is_file() for file in files.values()):
         raise Refusal("no such file; check channel.file, which is relative to the scenario file")
-    if (size := sum(file.stat().st_size for file in files.values())) > size_limits.UNPACKED_BYTES:
-        raise Refusal(
-            f"{size:,} bytes, over the limit of {size_limits.UNPACKED_BYTES:,}; "
-            "save only what is needed"
-        )
+    check_bytes(sum(file.stat().st_size for file in files.values()), "has")
     return files

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.reading.channel_files.limits import check_lengths, check_unpacked
+from scenarios.reading.channel_files.limits import check_bytes, check_lengths
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
 from scenarios.schema.channel import NOBODY
 from scenarios.schema.errors import first_few
@@ -17,10 +17,9 @@ def station_list(name: str, stored: Stored) -> Array:
     if sum(length > 1 for length in stored.shape) > 1:
         raise Refusal(f"{name} is {dimensions(stored.shape)}, not a list; {mend}")
     check_lengths({"user": math.prod(stored.shape)}, mend)
-    check_unpacked(math.prod(stored.shape) * stored.itemsize)
+    check_bytes(math.prod(stored.shape) * stored.itemsize)
     serving = stored.read().ravel()
-    is_whole = serving.dtype.kind in "iuf" and np.isin(serving, range(2**16)).all()
-    if not is_whole:
+    if serving.dtype.kind not in "iuf" or not np.isin(serving, range(2**16)).all():
         raise Refusal(f"{name} holds something other than whole numbers from 0 up; {mend}")
     return serving.astype(int)
 

@@ -11,6 +11,7 @@ from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import warning
 
 Array = NDArray[Any]
+DAMAGED = "the file is cut off or damaged; save or copy it again"
 
 
 @dataclass(frozen=True)

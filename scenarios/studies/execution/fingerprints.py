@@ -198,15 +198,10 @@ class SchemeDigest:
             if (source := function_code.source_of(code)) is None:
                 self._method = "compiled"
             yield source.encode() if source else self._digest(code)
-            self._names.update(
-                name for inner in function_code.nested_code(code) for name in inner.co_names
-            )
-            names = [
-                n
-                for n in sorted(function_code.globals_read(code) & scope.keys())
-                if not _is_special(n)
-            ]
-            yield from self._named((name, scope[name]) for name in names)
+            for inner in function_code.nested_code(code):
+                self._names.update(inner.co_names)
+            names = sorted(function_code.globals_read(code) & scope.keys())
+            yield from self._named((name, scope[name]) for name in names if not _is_special(name))
             yield from map(self._digest, self._imported_by(function))
         else:  # made by a library, around what the user gave it
             yield code.co_name.encode()
@@ -310,7 +305,4 @@ def own_fingerprints(plan: Plan) -> dict[str, str]:
             options = point.scenario.get("protocol", {}).get("options", {}).values()
             named = files.setdefault(point.scheme, set())
             named.update(one for one in options if str(one).endswith(WEIGHT_FILES))
-    return {
-        name: SchemeDigest(SCHEMES[name], sorted(named)).fingerprint
-        for name, named in files.items()
-    }
+    return {name: SchemeDigest(SCHEMES[name], sorted(files[name])).fingerprint for name in files}

@@ -11,11 +11,10 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any, get_type_hints
 
 import cloudpickle
@@ -54,7 +53,12 @@ class PickledScheme:
 
 def pickle_scheme(name: str, digest: SchemeDigest) -> PickledScheme:
     scheme, file = SCHEMES[name], io.BytesIO()
-    with _by_value([module for module in list(sys.modules.values()) if digest.is_own(module)]):
+    already = cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as afterwards:
+        for key, module in list(sys.modules.items()):
+            if digest.is_own(module) and key == module.__name__ and key not in already:
+                cloudpickle.register_pickle_by_value(module)
+                afterwards.callback(cloudpickle.unregister_pickle_by_value, module)
         pickler = _Pickler(file, digest)
         pickler.dump((scheme, digest.late_imports, _option_types(scheme)))
         pickler.dump([(kind, set(vars(kind))) for kind in pickler.classes])
@@ -81,19 +85,6 @@ def _option_types(scheme: type[Scheme]) -> list[tuple[type, dict[str, Any]]]:
         written = ((kind, inspect.get_annotations(kind)) for kind in scheme.Options.__mro__)
         return [(kind, {name: hints[name] for name in names}) for kind, names in written if names]
     return []
-
-
-@contextmanager
-def _by_value(modules: list[ModuleType]) -> Iterator[None]:
-    already = cloudpickle.list_registry_pickle_by_value()
-    added = {m for m in modules if m.__name__ not in already and sys.modules.get(m.__name__) is m}
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in added:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]  # it ships no types

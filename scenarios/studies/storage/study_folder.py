@@ -26,6 +26,7 @@ from scenarios.studies.storage.journal import Journal, RunKey
 
 PLAN_FILE, JOURNAL_FILE = "study.json", "journal.sqlite"
 
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP
 _RESUMES = "Finished runs are kept, and the same command then resumes"
 _SQLITE_MENDS = {
     sqlite3.SQLITE_FULL: writing.FREE_SPACE,
@@ -102,7 +103,14 @@ def outputs_of(folder: Path, plan: Plan, mat: bool) -> dict[str, writing.Output]
 def _claim(folder: Path, plan: Plan, mat: bool) -> None:
     outputs = outputs_of(folder, plan, mat).values()
     if (folder / PLAN_FILE).exists():
-        if not plan.same_runs_as(stored := _stored_plan(folder)):
+        try:
+            stored = read_plan(folder)
+        except InputError:
+            raise InputError(
+                f"{folder / PLAN_FILE}: this is not a study's plan, and would be overwritten; "
+                "use another folder, or upgrade if a newer cellcoop wrote it"
+            ) from None
+        if not plan.same_runs_as(stored):
             raise InputError(
                 f"{folder}: holds another study ({stored.title!r}, with other points or settings); "
                 "use another folder, or change only draws, titles and figures. To resume the study "
@@ -124,19 +132,6 @@ def resuming(folder: Path) -> str:
     return f"cellcoop study {name} --out {name}"
 
 
-def _stored_plan(folder: Path) -> Plan:
-    try:
-        return read_plan(folder)
-    except InputError:
-        raise InputError(
-            f"{folder / PLAN_FILE}: this is not a study's plan, and would be overwritten; "
-            "use another folder, or upgrade if a newer cellcoop wrote it"
-        ) from None
-
-
-_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP
-
-
 def _hold(folder: Path) -> AbstractContextManager[object]:
     # Asked first, since filelock's versions take a missing lock for a busy one, or crash on it.
     if not _supports(folder, "flock"):
@@ -144,9 +139,8 @@ def _hold(folder: Path) -> AbstractContextManager[object]:
     try:
         return FileLock(folder / ".lock").acquire(timeout=0)
     except Timeout:
-        raise InputError(
-            f"{folder}: another process is writing here; wait, or use another folder"
-        ) from None
+        mend = "wait, or use another folder"
+        raise InputError(f"{folder}: another process is writing here; {mend}") from None
 
 
 def _supports(folder: Path, call: Literal["flock", "lockf"]) -> bool:

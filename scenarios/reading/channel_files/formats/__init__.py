@@ -13,7 +13,7 @@ from scenarios.reading.channel_files.formats.csv_matrix import matrix_arrays
 from scenarios.reading.channel_files.formats.matlab import mat_arrays
 from scenarios.reading.channel_files.formats.npy import npy_arrays, npz_arrays
 from scenarios.reading.channel_files.formats.octave import START, as_utf8, octave_arrays
-from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored
+from scenarios.reading.channel_files.stored import DAMAGED, Array, Job, Refusal, Stored
 from scenarios.reading.documents import CHANNEL_SUFFIXES, printable
 
 CSV = "CSV"
@@ -105,14 +105,11 @@ def _library_faults() -> Iterator[None]:
     except (Refusal, ImportError, MemoryError):
         raise
     except Exception as error:
-        raise Refusal(
-            f"the file is cut off or damaged ({printable(error)}); save or copy it again"
-        ) from None
+        raise Refusal(f"reading failed ({printable(error)}), so {DAMAGED}") from None
 
 
 def holds_rays(file: str, arrays: Collection[str]) -> bool:
     """DeepMIMO's scenario files are easily taken for the channels made from them."""
     cells = [name for name in arrays if _RAY_CELL.match(name)]
-    if cells and ("rx_locs" in arrays or cells[0].endswith(".p")):
-        return True
-    return bool(_RAY_FILE.fullmatch(file))
+    has_ray_cells = cells and ("rx_locs" in arrays or cells[0].endswith(".p"))
+    return bool(has_ray_cells or _RAY_FILE.fullmatch(file))

@@ -159,10 +159,8 @@ def _tell(side: str, labels: list[str], file: str, job: Job, is_indexed: bool) -
     unnumbered = [label for label in labels if not re.search(r"\d", label)]
     odd = [label for label in labels if not label or _INDEX_NAME.fullmatch(label)]
     if odd := odd or (unnumbered if 2 * len(unnumbered) < len(labels) else []):
-        job.warn(
-            f"the {side} labelled {reprlib.repr(odd[0])} in {file} was read as gains; "
-            "if it holds none, remove it."
-        )
+        mend = "if it holds none, remove it"
+        job.warn(f"the {side} labelled {reprlib.repr(odd[0])} in {file} was read as gains; {mend}.")
     other, theirs = job.labels.setdefault(side, (file, labels))
     differ, is_reordered = f"the {side}s of {other} and {file}", sorted(labels) == sorted(theirs)
     if labels != theirs and is_indexed and is_reordered:

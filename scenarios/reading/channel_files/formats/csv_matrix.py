@@ -80,10 +80,8 @@ def _delimiter(lines: Lines, decimal: str | None) -> str:
 def _delimiter_after_labels(lines: Lines, decimal: str | None) -> str:
     """The one that makes most of the last lines a name and numbers."""
     sample = {number: lines[number][:1000].rstrip("(+-") for number in list(lines)[-20:]}
-    counts = {
-        delimiter: sum(map(_is_labelled, _split(sample, delimiter).values()))
-        for delimiter in (";\t| ," if decimal == "," else ";\t|, ")
-    }
+    delimiters = ";\t| ," if decimal == "," else ";\t|, "
+    counts = {one: sum(map(_is_labelled, _split(sample, one).values())) for one in delimiters}
     if not any(counts.values()):
         raise Refusal(
             "it has neither a header nor a row of numbers; keep text to the first column, or if "
@@ -134,12 +132,9 @@ def _stem(fields: list[str]) -> str:
 
 def _rectangle(table: csv_labels.Fields, start: int, job: Job) -> csv_labels.Fields:
     """From the place `start` on, and without the empty columns that a spreadsheet may leave."""
-    filled = {
-        number: [place for place, field in enumerate(fields) if field.strip()]
-        for number, fields in table.items()
-    }
-    first = min(table)
-    for number, places in filled.items():
+    filled, first = {}, min(table)
+    for number, fields in table.items():
+        filled[number] = places = [place for place, field in enumerate(fields) if field.strip()]
         if empty := sorted(set(range(start, places[-1])) - set(places)):
             mend = "give every link a number"
             if number == first:

@@ -84,12 +84,10 @@ def _unusual(column: Column, row: int, mark: str, other: str) -> float | complex
 
 def _decimal_mark(column: Column, in_decibels: bool) -> str:
     texts = column.texts
-    first = {mark: next((i for i, t in enumerate(texts) if mark in t), None) for mark in _MARKS}
-    shown = {
-        mark: f"line {column.lines[row]} has {reprlib.repr(texts[row])}"
-        for mark, row in first.items()
-        if row is not None
-    }
+    shown = {}
+    for mark in _MARKS:
+        if first := next((text for text in texts if mark in text), None):
+            shown[mark] = f"line {column.lines[texts.index(first)]} has {reprlib.repr(first)}"
     if len(shown) > 1:
         raise Refusal(f"{' and '.join(dict.fromkeys(shown.values()))}; {SET_DECIMAL}")
     mark = next(iter(shown), ".")

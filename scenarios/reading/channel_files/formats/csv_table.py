@@ -25,14 +25,9 @@ def read_csv(path: Path, job: Job) -> tuple[Floats, Array | None]:
     columns = _split(read_text(path, size_limits.CSV_BYTES, csv_header.EXPECTED), job)
     gains = columns.get("gain") or columns["gain_db"]
     labels = {axis: csv_numbers.indices_in(columns[axis]) for axis in AXES if axis in columns}
-    serving = _serving_column(columns, job)
-    if serving is not None:
-        labels["user"] = _users_across_cells(gains.lines, labels, serving, job)
-    first = {axis: min(int(column.min()), 1) for axis, column in labels.items()}
-    lengths = {axis: int(column.max()) + 1 - first[axis] for axis, column in labels.items()}
-    check_lengths(lengths, "count it from 0 or 1")
-    job.reading["axes"] = " × ".join(f"{a} ({n}, from {first[a]})" for a, n in lengths.items())
-    order = _row_order(gains.lines, labels, first, lengths)
+    if (serving := _serving_column(columns, job)) is not None:
+        labels["user"], serving = _users(gains.lines, labels, serving, job)
+    order, lengths = _row_order(gains.lines, labels, job)
     if lengths["station"] == 1:  # as is left of many a file that was cut off early
         doubt = "has only one station, so it may be cut off"
         if any(column.is_open for column in columns.values()):
@@ -44,10 +39,6 @@ def read_csv(path: Path, job: Job) -> tuple[Floats, Array | None]:
         for column in _gains(gains, job)
     )
     job.keep_phase(values)
-    if serving is not None:
-        by_user = np.empty(lengths["user"], int)
-        by_user[labels["user"] - first["user"]] = serving
-        serving = by_user
     return gain, serving
 
 
@@ -77,13 +68,13 @@ def _serving_column(columns: dict[str, csv_numbers.Column], job: Job) -> Ints | 
     return csv_numbers.indices_in(columns["serving"])
 
 
-def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, job: Job) -> Ints:
-    """The user column, renumbered if each cell counts its own users."""
+def _users(lines: Ints, labels: dict[str, Ints], serving: Ints, job: Job) -> tuple[Ints, Ints]:
+    """The user column, renumbered if each cell counts its own users, and each user's station."""
     user = labels["user"]
     _, first_row, of_user = np.unique(user, return_index=True, return_inverse=True)
     differs = serving != serving[first_row][of_user]
     if not differs.any():
-        return user
+        return user, serving[first_row]
     pairs, renumbered = np.unique(serving << 32 | user, return_inverse=True)
     each = math.prod(len(np.unique(column)) for axis, column in labels.items() if axis != "user")
     cell, number = pairs >> 32, pairs & (2**32 - 1)
@@ -97,13 +88,16 @@ def _users_across_cells(lines: Ints, labels: dict[str, Ints], serving: Ints, job
             "counts its own users, look for missing or repeated rows"
         )
     job.reading["users"] = "counted within each cell"
-    return renumbered
+    return renumbered, cell
 
 
-def _row_order(
-    lines: Ints, labels: dict[str, Ints], first: dict[str, int], lengths: dict[str, int]
-) -> Ints:
-    """The row of each gain. Sorting finds the faults without allocating what the indices claim."""
+def _row_order(lines: Ints, labels: dict[str, Ints], job: Job) -> tuple[Ints, dict[str, int]]:
+    """The row of each gain, and the length of each axis."""
+    first = {axis: min(int(column.min()), 1) for axis, column in labels.items()}
+    lengths = {axis: int(column.max()) + 1 - first[axis] for axis, column in labels.items()}
+    check_lengths(lengths, "count it from 0 or 1")
+    job.reading["axes"] = " × ".join(f"{a} ({n}, from {first[a]})" for a, n in lengths.items())
+    # Sorting finds the faults without allocating what the indices claim.
     shape = tuple(lengths.values())
     flat = np.ravel_multi_index([labels[axis] - first[axis] for axis in labels], shape)
     order = np.argsort(flat, kind="stable")
@@ -125,7 +119,7 @@ def _row_order(
             f"{missing:,} of {math.prod(shape):,} rows are missing, first {entry(gap)}; "
             f"give every link a row and count from 0 or 1 without gaps, {_CUT}"
         )
-    return order
+    return order, lengths
 
 
 def _split(text: str, job: Job) -> dict[str, csv_numbers.Column]:
@@ -180,9 +174,7 @@ def _split(text: str, job: Job) -> dict[str, csv_numbers.Column]:
 
 def _check_width(row: list[str], width: int, line: int) -> None:
     if len(row) < width:
-        raise Refusal(
-            f"line {line} has {len(row)} of {width} fields; complete or remove it, {_CUT}"
-        )
+        raise Refusal(f"line {line} has {len(row)} of {width} fields; mend or remove it, {_CUT}")
     if "".join(row[width:]).strip():
         raise Refusal(
             f"line {line} has more than the header's {width} fields; "

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from scenarios.reading.channel_files.limits import check_listing, check_unpacked
+from scenarios.reading.channel_files.limits import check_bytes, check_listing
 from scenarios.reading.channel_files.stored import Array, Refusal, Stored
 
 _HEADER_BYTES = 128
@@ -40,7 +40,7 @@ def mat_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
         return io.BytesIO(header + file.read(size))
 
     def read(name: str, kind: str, start: int, size: int, unpacked: int) -> Array:
-        check_unpacked(unpacked)
+        check_bytes(unpacked)
         array: Array = loadmat(alone(start, size))[name]
         # MATLAB packs whole doubles as small integers. SciPy's mat_dtype would undo that, but it
         # also drops imaginary parts.
@@ -53,7 +53,7 @@ def mat_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
         [(name, shape, kind)] = whosmat(alone(start, min(size, 2**17)))
         load = partial(read, name, kind, start, size, unpacked)
         if kind in ("cell", "struct"):  # these declare their arrays only as they are read
-            check_unpacked(nested_bytes := nested_bytes + unpacked)
+            check_bytes(nested_bytes := nested_bytes + unpacked)
             check_listing(math.prod(shape))
             _add_nested(arrays, name, load(), 0)
         elif kind in NUMERIC and not name.startswith("__"):

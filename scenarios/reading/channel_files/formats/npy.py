@@ -11,7 +11,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from scenarios.reading.channel_files.limits import check_listing
-from scenarios.reading.channel_files.stored import Array, Refusal, Stored
+from scenarios.reading.channel_files.stored import DAMAGED, Array, Refusal, Stored
 
 
 def npy_arrays(path: Path, _: ExitStack) -> dict[str, Stored]:
@@ -25,12 +25,9 @@ def npz_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
     if not members:
         raise Refusal("it holds no NumPy arrays; save a spreadsheet as CSV, a tensor with np.save")
     check_listing(len(members))
-    return {
-        member.filename.removesuffix(".npy"): _stored(
-            partial(archive.open, member), member.file_size
-        )
-        for member in members
-    }
+    names = [member.filename.removesuffix(".npy") for member in members]
+    arrays = [_stored(partial(archive.open, member), member.file_size) for member in members]
+    return dict(zip(names, arrays, strict=True))
 
 
 def _stored(opened: Callable[[], IO[bytes]], size: int) -> Stored:
@@ -42,10 +39,7 @@ def _stored(opened: Callable[[], IO[bytes]], size: int) -> Stored:
 
     def read() -> Array:
         if (declared := math.prod(shape) * dtype.itemsize) != held:
-            raise Refusal(
-                f"an array declares {declared:,} bytes but has {held:,}, so the file is cut off "
-                "or damaged; save or copy it again"
-            )
+            raise Refusal(f"an array declares {declared:,} bytes but has {held:,}, so {DAMAGED}")
         with opened() as file:
             return npy.read_array(file, allow_pickle=False)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from scenarios.reading.channel_files.formats.matlab import subscripts
 from scenarios.reading.channel_files.limits import check_listing, check_text_size
-from scenarios.reading.channel_files.stored import Array, Refusal, Stored
+from scenarios.reading.channel_files.stored import DAMAGED, Array, Refusal, Stored
 from scenarios.reading.documents import printable
 
 # A variable, a cell's entry and a struct's field all begin so.
@@ -54,7 +54,7 @@ class _Reader:
 
     def variables(self) -> dict[str, Arrays]:
         variables = []
-        while self._past_comments() < len(self.text):
+        while self._take(_COMMENTS).end() < len(self.text):
             variables.append(self._entry(0))
         if not variables:
             raise Refusal(f"it holds no variables, so it may be cut off; {_AGAIN}")
@@ -63,7 +63,7 @@ class _Reader:
     def _entry(self, depth: int) -> tuple[str, Arrays]:
         self.entries += 1
         check_listing(self.entries, depth)
-        self._past_comments()
+        self._take(_COMMENTS)
         name, kind = (part.decode(errors="replace") for part in self._take(START).groups())
         if kind == "cell":
             return name, self._cell(depth + 1)
@@ -127,7 +127,7 @@ class _Reader:
         return Stored(shape, dtype.itemsize, read, matlab=True)
 
     def _range(self) -> Arrays:
-        self._past_comments()
+        self._take(_COMMENTS)
         start, end = self._body()
         try:
             base, limit, step = map(float, self.text[start:end].split())
@@ -155,9 +155,7 @@ class _Reader:
         following = START.search(self.text, self.place)
         end = following.start() if following else len(self.text)
         if end == self.place:  # as Octave leaves a file when it fails on a classdef object
-            raise Refusal(
-                f"it is cut off at a variable of type {printable(kind)}; save only arrays"
-            )
+            raise Refusal(f"it is cut off at an entry of type {printable(kind)}; save only arrays")
         counts = {key: int(count) for key, count in _COUNT.findall(self.text, self.place, end)}
         self.place = end
         if kind in ("class", "function handle"):
@@ -186,9 +184,6 @@ class _Reader:
         self.place = self.text.find(b"\n#", start - 1) + 1 or len(self.text)
         return start, self.place
 
-    def _past_comments(self) -> int:
-        return self._take(_COMMENTS).end()
-
     def _take(self, pattern: re.Pattern[bytes]) -> re.Match[bytes]:
         if (found := pattern.match(self.text, self.place)) is None:
             raise self._damaged(self.place, "a heading")
@@ -197,9 +192,7 @@ class _Reader:
 
     def _damaged(self, place: int, expected: str) -> Refusal:
         line = self.text.count(b"\n", 0, place) + 1
-        return Refusal(
-            f"line {line} should begin {expected}, so the file is cut off or damaged; {_AGAIN}"
-        )
+        return Refusal(f"line {line} should begin {expected}, so {DAMAGED}")
 
 
 def _dtype_of(kind: str) -> np.dtype[np.generic] | None:
