@@ -68,10 +68,8 @@ def printable(name: object) -> str:
 
 def read_document(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in CHANNEL_SUFFIXES:
-        raise InputError(
-            f"{path}: this is a channel file, not a scenario; name it in one, "
-            f"or use --set channel.file={path}"
-        )
+        mend = f"name it in one, or use --set channel.file={path}"
+        raise InputError(f"{path}: this is a channel file, not a scenario; {mend}")
     text = read_text(path, size_limits.DOCUMENT_BYTES, "a TOML file")
     try:
         if path.suffix.lower() == ".json":
@@ -155,10 +153,8 @@ def read_text(path: Path, most_bytes: int, expected: str) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
-        raise InputError(
-            f"{path}: broken {error.encoding} text at byte {error.start:,}; "
-            "if the file was cut off, copy it again"
-        ) from None
+        fault = f"broken {error.encoding} text at byte {error.start:,}"
+        raise InputError(f"{path}: {fault}; if the file was cut off, copy it again") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not text; give {expected}")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

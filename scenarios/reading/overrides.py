@@ -98,8 +98,6 @@ def _places(container: Any, part: str, key: str, trail: str) -> list[Any]:
     if part == "*":
         return list(range(len(container)))
     if not is_index or int(part) >= len(container):
-        raise InputError(
-            f"{key}: {trail} is a list of {len(container)}; "
-            f"follow it with an index from 0 to {len(container) - 1}, or * for all"
-        )
+        mend = f"follow it with an index from 0 to {len(container) - 1}, or * for all"
+        raise InputError(f"{key}: {trail} is a list of {len(container)}; {mend}")
     return [int(part)]

@@ -87,10 +87,8 @@ def picks(lengths: dict[str, int], job: Job) -> tuple[Index, list[str]]:
         if index is None and axis == "time":
             continue
         if (index is None and length > 1) or (index or 0) >= length:
-            raise Refusal(
-                f"the {axis} axis has length {length}; "
-                f"choose with channel.{key}, from 0 to {length - 1}"
-            )
+            mend = f"choose with channel.{key}, from 0 to {length - 1}"
+            raise Refusal(f"the {axis} axis has length {length}; {mend}")
         picked[axis] = index or 0
         if length > 1:
             job.reading[key] = f"number {index} of {length}, counted from 0"

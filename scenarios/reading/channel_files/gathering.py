@@ -13,8 +13,8 @@ from basestations.arrays import Floats
 from scenarios.reading.channel_files.formats import arrays_in, holds_rays
 from scenarios.reading.channel_files.gains import Index, in_order, picks, power_gains, unit_of
 from scenarios.reading.channel_files.limits import check_bytes, check_lengths
-from scenarios.reading.channel_files.names import Place, gain_names, serving_name, starred
-from scenarios.reading.channel_files.serving import station_list
+from scenarios.reading.channel_files.names import Place, gain_names, starred
+from scenarios.reading.channel_files.serving import serving_in
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
 from scenarios.schema.channel import AXES
 
@@ -91,10 +91,7 @@ def _parts(files: dict[Place, Path], job: Job) -> Generator[_Part, None, None]:
             try:
                 arrays = arrays_in(path, open_files, job)
                 job.found_rays |= holds_rays(path.name, arrays)
-                names, serving = gain_names(arrays, job), None
-                if (source := serving_name(arrays, job)) is not None:
-                    serving = station_list(source, arrays[source])
-                    job.reading["serving"] = f"from the array {source}"
+                names, serving = gain_names(arrays, job), serving_in(arrays, job)
                 grid = _grid(list(names))
             except Refusal as refusal:
                 raise Refusal(f"{prefix}{refusal}") from None
@@ -161,19 +158,15 @@ def _named_lengths(first: _Part, job: Job) -> dict[str, int]:
     if len(shape) != len(axes) or is_open:
         named = "" if settings.axes is None else f", not the {len(axes)} named"
         example = ", ".join(f'"{axis}"' for axis in AXES[-max(len(given), 2) :])
-        raise Refusal(
-            f"the gains are {dimensions(given)}, which is {len(given)} axes{named}; name each in "
-            f"channel.axes, as in [{example}]"
-        )
+        fault = f"the gains are {dimensions(given)}, which is {len(given)} axes{named}"
+        raise Refusal(f"{fault}; name each in channel.axes, as in [{example}]")
     lengths = dict(zip(axes, shape, strict=True))
     job.reading["axes"] = read_as = " × ".join(f"{axis} ({n})" for axis, n in lengths.items())
     if 0 in shape:
         raise Refusal(f"the gains are {dimensions(given)}, which is empty; save them again")
     if users not in (None, lengths.get("user", 1)):
-        raise Refusal(
-            f"serving has {users} users but the gains were read as {read_as}; "
-            "mend serving, or give the order of the axes in channel.axes"
-        )
+        mend = "mend serving, or give the order of the axes in channel.axes"
+        raise Refusal(f"serving has {users} users but the gains were read as {read_as}; {mend}")
     is_unconfirmed = settings.axes is None and (users is None or shape.count(users) > 1)
     if is_unconfirmed or set(axes[len(given) :]) & set(_USUAL_AXES):
         job.notes.append(f"The gains were read as {read_as}; if not so, set channel.axes.")

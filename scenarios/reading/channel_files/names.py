@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scenarios.reading.channel_files.limits import check_bytes
 from scenarios.reading.channel_files.stored import Job, Refusal, Stored, dimensions
-from scenarios.schema.channel import BY_STRENGTH, ChannelKeys
+from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import first_few
 
 Place = tuple[int, ...]  # along the axes that the stars make
@@ -17,35 +17,18 @@ def gain_names(arrays: dict[str, Stored], job: Job) -> dict[Place, str]:
     """Each array's name, by its place along the axes that `channel.variable` makes."""
     variable = job.settings.variable or _only_candidate(arrays, job.settings)
     if isinstance(variable, str):
-        return _named(arrays, variable, "variable", job)
+        return arrays_named(arrays, variable, "variable", job)
     return {
         (index, *place): name
         for index, pattern in enumerate(variable)
-        for place, name in _named(arrays, pattern, "variable", job).items()
+        for place, name in arrays_named(arrays, pattern, "variable", job).items()
     }
 
 
-def serving_name(arrays: dict[str, Stored], job: Job) -> str | None:
-    """None if the file has no such array, or the scenario overrules it."""
-    if isinstance(job.settings.serving, list) or job.settings.serving in BY_STRENGTH:
-        return None
-    if job.settings.serving is not None:
-        names = list(_named(arrays, job.settings.serving, "serving", job).values())
-    else:
-        names = [name for name in arrays if _last_part(name) == "serving"]
-    alike = names or [name for name in arrays if _last_part(name).startswith("serv")]
-    if len(alike) > 1 or alike != names:
-        raise Refusal(
-            f"{_listing(arrays, alike)} may give the users' stations; "
-            f'set channel.serving to one name, or to "strongest"'
-        )
-    return _named(arrays, names[0], "serving", job)[()] if names else None
-
-
-def _named(arrays: dict[str, Stored], pattern: str, key: str, job: Job) -> dict[Place, str]:
+def arrays_named(arrays: dict[str, Stored], pattern: str, key: str, job: Job) -> dict[Place, str]:
     found: dict[Place, str] = {(): pattern}
     if pattern not in arrays and not (found := matching(pattern.lstrip("/"), arrays, job)):
-        known = _listing(arrays, arrays)
+        known = listing(arrays, arrays)
         raise Refusal(f"it has no array {pattern!r}; set channel.{key} to one of: {known}")
     if any(arrays[name].pickled for name in found.values()):
         raise Refusal("it holds pickled Python objects, which are never loaded; save plain arrays")
@@ -53,28 +36,24 @@ def _named(arrays: dict[str, Stored], pattern: str, key: str, job: Job) -> dict[
 
 
 def _only_candidate(arrays: dict[str, Stored], settings: ChannelKeys) -> str:
-    others = [n for n in arrays if n != settings.serving and _last_part(n) != "serving"]
-    usual = [name for name in others if _last_part(name) in ("gain", "gain_db")]
+    others = [n for n in arrays if n != settings.serving and last_part(n) != "serving"]
+    usual = [name for name in others if last_part(name) in ("gain", "gain_db")]
     tables = [name for name in others if sum(length > 1 for length in arrays[name].shape) > 1]
     # A lone "gain" may be an antenna's, beside the channel under another name.
     candidates = [name for name in usual if name in tables] or usual + tables or others
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
-        raise Refusal(
-            "it holds no array of gains; save plain numbers, not objects or links to other files"
-        )
-    raise Refusal(
-        f"several arrays may hold the gains: {_listing(arrays, candidates)}; "
-        "set channel.variable to a name, a list of names, or a name with * for its numbers"
-    )
+        raise Refusal("it holds no array of gains; save plain numbers, not objects or links")
+    mend = "set channel.variable to a name, a list of names, or a name with * for its numbers"
+    raise Refusal(f"several arrays may hold the gains: {listing(arrays, candidates)}; {mend}")
 
 
-def _last_part(name: str) -> str:
+def last_part(name: str) -> str:
     return re.split(r"[./]", name)[-1].lower()
 
 
-def _listing(arrays: dict[str, Stored], names: Iterable[str]) -> str:
+def listing(arrays: dict[str, Stored], names: Iterable[str]) -> str:
     shapes = {starred(name): dimensions(arrays[name].shape) for name in names}
     return first_few([f"{name} ({shape})" for name, shape in shapes.items()], 8) or "none"
 

@@ -6,13 +6,29 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from scenarios.reading.channel_files.limits import check_bytes, check_lengths
+from scenarios.reading.channel_files.names import arrays_named, last_part, listing
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored, dimensions
-from scenarios.schema.channel import NOBODY
+from scenarios.schema.channel import BY_STRENGTH, NOBODY
 from scenarios.schema.errors import first_few
 
 
-def station_list(name: str, stored: Stored) -> Array:
-    """A row or a column, of integers or of MATLAB's doubles."""
+def serving_in(arrays: dict[str, Stored], job: Job) -> Array | None:
+    """None if the file has no such array, or the scenario overrules it."""
+    if isinstance(stated := job.settings.serving, list) or stated in BY_STRENGTH:
+        return None
+    if stated is not None:
+        names = list(arrays_named(arrays, stated, "serving", job).values())
+    else:
+        names = [name for name in arrays if last_part(name) == "serving"]
+    alike = names or [name for name in arrays if last_part(name).startswith("serv")]
+    if len(alike) > 1 or alike != names:
+        mend = 'set channel.serving to one name, or to "strongest"'
+        raise Refusal(f"{listing(arrays, alike)} may give the users' stations; {mend}")
+    if not names:
+        return None
+    name = arrays_named(arrays, names[0], "serving", job)[()]
+    job.reading["serving"] = f"from the array {name}"
+    stored = arrays[name]  # a row or a column, of integers or of MATLAB's doubles
     mend = "give a station's number for each user, there or in channel.serving"
     if sum(length > 1 for length in stored.shape) > 1:
         raise Refusal(f"{name} is {dimensions(stored.shape)}, not a list; {mend}")

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from scenarios.reading.channel_files.formats.csv_header import IF_MATRIX, has_header
 from scenarios.reading.channel_files.formats.csv_matrix import matrix_arrays
+from scenarios.reading.channel_files.formats.csv_table import IF_MATRIX, has_header
 from scenarios.reading.channel_files.formats.matlab import mat_arrays
 from scenarios.reading.channel_files.formats.npy import npy_arrays, npz_arrays
 from scenarios.reading.channel_files.formats.octave import START, as_utf8, octave_arrays

@@ -143,10 +143,8 @@ def _check_labels(index: list[str], headings: list[str]) -> None:
     numbers = [text for text in headings if not is_name(text)]  # words may be a row of units
     repeated = [text for side in (index, numbers) for text, n in Counter(side).items() if n > 1]
     if repeated:
-        raise Refusal(
-            f"the label {reprlib.repr(repeated[0])} is repeated; give each row and column one "
-            "label of its own, and each matrix a file, as in bs*.csv"
-        )
+        mend = "give each row and column its own label, and each matrix a file, as in bs*.csv"
+        raise Refusal(f"the label {reprlib.repr(repeated[0])} is repeated; {mend}")
     if second := next(filter(_INDEX_NAME.fullmatch, headings), None):
         raise Refusal(f"its column {second!r} holds no gains; keep only one column of labels")
     if total := next(filter(_TOTAL.fullmatch, index + headings), None):
@@ -179,9 +177,8 @@ def check_for_labels(side: str, values: Array, file: str, job: Job) -> None:
     span = f"runs from {first.min():g} to {first.max():g}"
     has_fractions = not np.array_equal(rest, rest.real.round(), equal_nan=True)
     if do_rise and has_fractions and len(first) > 2:
-        raise Refusal(
-            f"its first {side} {span}, so it holds labels and no gains; remove it, or {MARK_LABELS}"
-        )
+        mend = f"remove it, or {MARK_LABELS}"
+        raise Refusal(f"its first {side} {span}, so it holds labels and no gains; {mend}")
     is_shuffled = has_fractions and np.array_equal(np.sort(first), np.arange(len(first)))
     if is_shuffled or (do_rise and first[0] <= 1):
         job.warn(f"the first {side} of {file} {span}; if it is labels, remove it.")

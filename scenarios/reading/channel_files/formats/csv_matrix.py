@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.reading.channel_files.formats import csv_labels, csv_numbers
-from scenarios.reading.channel_files.formats.csv_header import DELIMITERS, EXPECTED, has_header
+from scenarios.reading.channel_files.formats.csv_table import DELIMITERS, EXPECTED, has_header
 from scenarios.reading.channel_files.limits import check_text_size
 from scenarios.reading.channel_files.stored import Array, Job, Refusal, Stored
 from scenarios.reading.documents import read_text
@@ -31,11 +31,8 @@ def matrix_arrays(path: Path, job: Job) -> dict[str, Stored]:
             raise Refusal("a * joins only arrays and plain matrices; put all rows in one CSV file")
         raise Refusal("a CSV file's columns name its axes; remove channel.axes")
     text = read_text(path, size_limits.CSV_BYTES, EXPECTED)
-    lines = {
-        number: line
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;|"') and not _COMMENT.match(line)
-    }
+    numbered = enumerate(text.split("\n"), start=1)
+    lines = {n: line for n, line in numbered if line.strip(' \t,;|"') and not _COMMENT.match(line)}
     delimiter = _delimiter(lines, job.settings.decimal)
     table = _split(lines, delimiter)
     titles = _titles(table, job)
@@ -83,10 +80,8 @@ def _delimiter_after_labels(lines: Lines, decimal: str | None) -> str:
     delimiters = ";\t| ," if decimal == "," else ";\t|, "
     counts = {one: sum(map(_is_labelled, _split(sample, one).values())) for one in delimiters}
     if not any(counts.values()):
-        raise Refusal(
-            "it has neither a header nor a row of numbers; keep text to the first column, or if "
-            "it was cut off, copy it again"
-        )
+        mend = "keep text to the first column, or if it was cut off, copy it again"
+        raise Refusal(f"it has neither a header nor a row of numbers; {mend}")
     return max(counts, key=counts.__getitem__)
 
 
@@ -140,12 +135,10 @@ def _rectangle(table: csv_labels.Fields, start: int, job: Job) -> csv_labels.Fie
             if number == first:
                 mend += f", or if the matrix is labelled, {csv_labels.MARK_LABELS}"
             raise Refusal(f"line {number}: field {empty[0] + 1} is empty; {mend}")
-        if len(places) != len(filled[first]):
-            raise Refusal(
-                f"line {number} has {len(places)} fields but line {first} has "
-                f"{len(filled[first])}; make all rows alike, or if it was cut off, copy it again"
-            )
-    if len(filled[first]) < len(table[first]):
+        if (count := len(places)) != (width := len(filled[first])):
+            mend = "make all rows alike, or if it was cut off, copy it again"
+            raise Refusal(f"line {number} has {count} fields but line {first} has {width}; {mend}")
+    if width < len(table[first]):
         job.notes.append("Empty columns beside the channel file's matrix were ignored.")
     return {number: table[number][start : places[-1] + 1] for number, places in filled.items()}
 

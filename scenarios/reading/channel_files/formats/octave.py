@@ -5,6 +5,7 @@ import io
 import math
 import re
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
@@ -42,7 +43,9 @@ def octave_arrays(path: Path, _: ExitStack) -> dict[str, Stored]:
     if not text.endswith(b"\n"):
         raise Refusal(f"its last line has no line break, so it may be cut off; {_AGAIN}")
     # After `save -append` a name may stand twice. The last counts, as for Octave's `load`.
-    variables = _Reader(text).variables()
+    variables = dict(_Reader(text).variables())
+    if not variables:
+        raise Refusal(f"it holds no variables, so it may be cut off; {_AGAIN}")
     return {name + rest: one for name, arrays in variables.items() for rest, one in arrays.items()}
 
 
@@ -52,13 +55,9 @@ class _Reader:
     def __init__(self, text: bytes) -> None:
         self.text, self.place, self.entries = text, 0, 0
 
-    def variables(self) -> dict[str, Arrays]:
-        variables = []
+    def variables(self) -> Iterator[tuple[str, Arrays]]:
         while self._take(_COMMENTS).end() < len(self.text):
-            variables.append(self._entry(0))
-        if not variables:
-            raise Refusal(f"it holds no variables, so it may be cut off; {_AGAIN}")
-        return dict(variables)
+            yield self._entry(0)
 
     def _entry(self, depth: int) -> tuple[str, Arrays]:
         self.entries += 1
