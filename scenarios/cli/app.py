@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -24,22 +25,19 @@ def _scenarios() -> list[str]:
     return [name for name, path in presets().items() if preset_kind(path) == "scenario"]
 
 
-def _any_preset() -> list[str]:
-    return list(presets())
-
-
 def _print_version(is_asked: bool) -> None:
     if is_asked:
         print(f"cellcoop {VERSION}")
         raise typer.Exit
 
 
-ScenarioArgument = Annotated[
-    str,
-    typer.Argument(
-        help="A preset's name, a scenario file or a saved result.json.", autocompletion=_scenarios
-    ),
-]
+_SCENARIO_HELP = "A preset's name, a scenario file or a saved result.json."
+_PLUGIN_HELP = "Run this Python file first, for the schemes that it registers. Repeatable."
+_ALL_HELP = "Add the schemes for fair scheduling, where the aim is the sum rate."
+_RERUN_HELP = "Replace the stored runs of a scheme that has changed since."
+
+_preset_argument = partial(typer.Argument, autocompletion=presets)
+ScenarioArgument = Annotated[str, typer.Argument(help=_SCENARIO_HELP, autocompletion=_scenarios)]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -47,12 +45,7 @@ SetOption = Annotated[
     ),
 ]
 PluginOption = Annotated[
-    list[Path] | None,
-    typer.Option(
-        "--plugin",
-        metavar="FILE",
-        help="Run this Python file first, for the schemes that it registers. Repeatable.",
-    ),
+    list[Path] | None, typer.Option("--plugin", metavar="FILE", help=_PLUGIN_HELP)
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 RunFolderOption = Annotated[
@@ -108,12 +101,7 @@ def compare(
     scenario: ScenarioArgument = DEFAULT_PRESET,
     settings: SetOption = None,
     as_json: JsonOption = False,
-    every: Annotated[
-        bool,
-        typer.Option(
-            "--all", help="Add the schemes for fair scheduling, where the aim is the sum rate."
-        ),
-    ] = False,
+    every: Annotated[bool, typer.Option("--all", help=_ALL_HELP)] = False,
     plugins: PluginOption = None,
 ) -> None:
     """Run the schemes on the same channel, and show them in one table."""
@@ -128,9 +116,8 @@ def compare(
 def study(
     study: Annotated[
         str,
-        typer.Argument(
-            help="A preset's name, a study file, or the --out folder to resume its stored plan.",
-            autocompletion=_any_preset,
+        _preset_argument(
+            help="A preset's name, a study file, or the --out folder to resume its stored plan."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to store it, or resume it.")],
@@ -143,12 +130,7 @@ def study(
     ] = None,
     mat: MatOption = False,
     plugins: PluginOption = None,
-    rerun_changed: Annotated[
-        bool,
-        typer.Option(
-            "--rerun-changed", help="Replace the stored runs of a scheme that has changed since."
-        ),
-    ] = False,
+    rerun_changed: Annotated[bool, typer.Option("--rerun-changed", help=_RERUN_HELP)] = False,
     stress: Annotated[
         bool, typer.Option("--stress", help="Test each gain with one setting changed at a time.")
     ] = False,
@@ -199,12 +181,7 @@ def rerun(
 
 @app.command()
 def check(
-    file: Annotated[
-        str,
-        typer.Argument(
-            help="A scenario, study or channel file, or a preset.", autocompletion=_any_preset
-        ),
-    ],
+    file: Annotated[str, _preset_argument(help="A scenario, study or channel file, or a preset.")],
     settings: SetOption = None,
     plugins: PluginOption = None,
 ) -> None:
@@ -230,9 +207,7 @@ def list_presets() -> None:
 
 @app.command()
 def show(
-    preset: Annotated[
-        str, typer.Argument(help="A name from `cellcoop list`.", autocompletion=_any_preset)
-    ],
+    preset: Annotated[str, _preset_argument(help="A name from `cellcoop list`.")],
     plugins: PluginOption = None,
 ) -> None:
     """Print a preset's file, as a start for your own."""

@@ -25,10 +25,8 @@ def plugged_in(files: list[Path]) -> Iterator[None]:
                 raise InputError(f"--plugin {file}: {other} registers {name!r} too; rename one")
     try:
         yield
-    except InputError:
-        raise
     except Exception as error:
-        if place_of(error):
+        if place_of(error) and not isinstance(error, InputError):
             raise InputError(fault_text(error)) from None
         raise
 
@@ -41,9 +39,13 @@ def _registered_by(file: Path) -> list[str]:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"--plugin {file}: {error.strerror}; give a Python file's path") from None
-    module = ModuleType(_free_name(path))
+    # The name by which the files beside it would import it, unless a library has that.
+    name = path.stem.replace(".", "_")
+    while name in sys.modules or ((spec := find_spec(name)) and Path(spec.origin or "") != path):
+        name += "_"
+    module = ModuleType(name)
     module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # where dataclasses look up their annotations
+    sys.modules[name] = module  # where dataclasses look up their annotations
     try:
         with redirect_stdout(sys.stderr):  # which --json keeps for the result
             exec(compile(source, path, "exec"), vars(module))
@@ -57,18 +59,8 @@ def _registered_by(file: Path) -> list[str]:
         raise InputError(f"--plugin {file}: {fault_text(error)}") from None
     if names := [name for name, scheme in SCHEMES.items() if scheme is not before.get(name)]:
         return names
-    raise InputError(
-        f'--plugin {file}: it registers no scheme; call register_scheme("mine", Mine) in it, '
-        'outside any if __name__ == "__main__"'
-    )
-
-
-def _free_name(path: Path) -> str:
-    """The name by which the files beside it would import it, unless a library has that."""
-    name = path.stem.replace(".", "_")
-    while name in sys.modules or ((spec := find_spec(name)) and Path(spec.origin or "") != path):
-        name += "_"
-    return name
+    mend = 'call register_scheme("mine", Mine) in it, outside any if __name__ == "__main__"'
+    raise InputError(f"--plugin {file}: it registers no scheme; {mend}")
 
 
 def _forget_namesakes(folder: Path, earlier: list[str]) -> None:
