@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from itertools import count
+from itertools import chain, count
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,25 +12,38 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.colors import TABLEAU_COLORS, hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from basestations.protocol.settings import node_name
+from backhaul.network import NODE_DOWN
+from basestations.processes.failures import ALIVE
+from basestations.protocol.messages import ANNOUNCEMENT, UNCHANGED
+from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
-from scenarios.reports.run.exchange import BESIDE, draw_messages
 from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
 from scenarios.reports.wording import milliseconds
 from scenarios.runs.objective import file_throughputs, headline, objective_of
 from scenarios.runs.record import Positions, Record
-from scenarios.runs.trace import GIVEN_UP, Trace, outages_in
+from scenarios.runs.trace import GIVEN_UP, Trace, TracedMessage, outages_in
 
 MILLISECOND = 1e6
 STATION_MARKERS = {"macro": "^", "femto": "s"}
 UNSETTLED = {"timeout": "///", "oscillating": "xxx"}  # and their hatching
 GOLDEN_TURN = 0.381966  # hues this far apart never repeat
+MESSAGES_SHOWN = 150
+BEFORE_THE_EVENT = 20  # of those, where they are not the first
+#: By kind. "message" stands for all others.
+LOOKS: dict[str, dict[str, Any]] = {
+    "ack": {"colors": "0.85", "linewidths": 3},
+    ALIVE: {"colors": "lightskyblue", "linewidths": 0.8},
+    "message": {"colors": "black", "linewidths": 1},
+    UNCHANGED: {"colors": "0.4", "linewidths": 1, "linestyles": "--"},
+    ANNOUNCEMENT: {"colors": "tab:green", "linewidths": 1},
+}
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
 
 #: What the last result on each axes has along the bottom. The user may have changed its label.
 _quantities: WeakKeyDictionary[Axes, str] = WeakKeyDictionary()
@@ -88,22 +102,81 @@ def draw_rates(axes: Axes, result: Record, label: str | None = None) -> None:
         axes.axvline(result.settled_s * 1e3, ls=":", label=f"{of}settled", **look)
         axes.axvline(result.detected_s * 1e3, ls="-.", lw=1, label=f"{of}detected", **look)
     if trace:
-        _mark_events(axes, trace, time[-1] / 1e3, colour, of)
+        for number, (_, start_s, stop_s) in enumerate(outages_in(trace, time[-1] / 1e3)):
+            entry = None if number else f"{of}a node is down"
+            axes.axvspan(start_s * 1e3, stop_s * 1e3, color=colour, alpha=0.1, lw=1.5, label=entry)
+        if changes := [one for one in trace.events if one.kind not in ("down", "up", GIVEN_UP)]:
+            look = {"color": colour, "transform": axes.get_xaxis_transform(), "clip_on": False}
+            times, top = [one.time_s * 1e3 for one in changes], [1] * len(changes)
+            axes.plot(times, top, "v", label=f"{of}a setting changes", **look)
     axes.autoscale()  # an earlier result has fixed the limits
     axes.margins(x=0)
     axes.set(ylabel="Rate (bit/s/Hz)", ylim=(0, None))
     axes.legend(**BESIDE)
 
 
-def _mark_events(axes: Axes, trace: Trace, end_s: float, colour: str, of: str) -> None:
-    for number, (_, start_s, stop_s) in enumerate(outages_in(trace, end_s)):
-        label = None if number else f"{of}a node is down"
-        axes.axvspan(start_s * 1e3, stop_s * 1e3, color=colour, alpha=0.1, lw=1.5, label=label)
-    changes = [one.time_s * 1e3 for one in trace.events if one.kind not in ("down", "up", GIVEN_UP)]
-    if changes:
-        look: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-        top = [1] * len(changes)
-        axes.plot(changes, top, "v", color=colour, label=f"{of}a setting changes", **look)
+def draw_messages(axes: Axes, result: Record, trace: Trace) -> None:
+    first = 0
+    if trace.events:
+        before = bisect_left(trace.messages, trace.events[0].time_s, key=lambda one: one.sent_s)
+        first = max(min(before - BEFORE_THE_EVENT, len(trace.messages) - MESSAGES_SHOWN), 0)
+    shown = trace.messages[first : first + MESSAGES_SHOWN]
+    nodes = [node_name(cell) for cell in range(len(result.cell_rates))]
+    named = {name for one in shown for name in (one.source, one.target)}
+    if node_name(CONTROLLER) in named | {one.node for one in trace.events}:
+        nodes.insert(1 if len(nodes) == 2 else 0, node_name(CONTROLLER))
+    row = {node: number for number, node in enumerate(nodes)}
+    _draw_lines(axes, shown, row)
+    axes.set_yticks(range(len(nodes)), nodes, fontsize="medium" if len(nodes) < 9 else 5)
+    start_ms = shown[0].sent_s * 1e3 if first else 0
+    axes.set(xlabel="Simulated time (ms)", ylim=(len(nodes) - 0.7, -0.3), xlim=(start_ms, None))
+    end_s = result.duration_s * (1.04 if result.status == "converged" else 1)
+    if len(shown) < len(trace.messages):
+        some = f"{len(shown)} of {len(trace.messages):,} messages"
+        title = f"{some}, around the first event" if first else f"The first {some}"
+        axes.set_title(title, size="medium")
+    elif end_s:
+        axes.set_xlim(0, end_s * 1e3)
+    _draw_events(axes, trace, row, end_s)
+    if entries := len(axes.get_legend_handles_labels()[1]):
+        axes.legend(**BESIDE, fontsize="medium" if entries < 6 else "small")
+    if not shown:
+        axes.set_title("No messages were sent", size="medium")
+
+
+def _draw_lines(axes: Axes, shown: list[TracedMessage], row: dict[str, int]) -> None:
+    for kind, look in LOOKS.items():
+        lines = [
+            [(m.sent_s * 1e3, row[m.source]), (m.delivered_s * 1e3, row[m.target])]
+            for m in shown
+            if m.delivered_s is not None and (m.kind if m.kind in LOOKS else "message") == kind
+        ]
+        if lines:
+            axes.add_collection(LineCollection(lines, label=kind, **look))
+    lost = [m for m in shown if m.fate not in ("delivered", "in flight")]
+    for label, marker, colour, chosen in (
+        ("sent", ".", "black", [m for m in shown if m.kind not in ("ack", ALIVE)]),
+        ("lost", "x", "tab:red", [m for m in lost if m.fate != NODE_DOWN]),
+        (f"lost: {NODE_DOWN}", "x", "tab:orange", [m for m in lost if m.fate == NODE_DOWN]),
+    ):
+        if chosen:
+            times = [message.sent_s * 1e3 for message in chosen]
+            rows = [row[message.source] for message in chosen]
+            axes.plot(times, rows, marker, color=colour, label=label, clip_on=False)
+
+
+def _draw_events(axes: Axes, trace: Trace, row: dict[str, int], end_s: float) -> None:
+    """Within the axes' limits as they are."""
+    for node, start_s, stop_s in outages_in(trace, end_s):
+        span, rows = [start_s * 1e3, stop_s * 1e3], [row[node]] * 2
+        axes.plot(span, rows, color="tab:purple", alpha=0.25, lw=9, solid_capstyle="butt")
+    for label, marker, chosen in (
+        ("event", "D", [one for one in trace.events if one.kind != GIVEN_UP]),
+        ("given up on", "s", [one for one in trace.events if one.kind == GIVEN_UP]),
+    ):
+        if chosen:
+            times, rows = [one.time_s * 1e3 for one in chosen], [row[one.node] for one in chosen]
+            axes.plot(times, rows, marker, color="tab:purple", mfc="none", ms=8, label=label)
 
 
 def draw_powers(axes: Axes, result: Record, label: str | None = None) -> None:
@@ -113,9 +186,8 @@ def draw_powers(axes: Axes, result: Record, label: str | None = None) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if len(power) > CELLS_SHOWN:
         if axes.collections:
-            warnings.warn(
-                "this map of powers hides an earlier one; give it its own axes", stacklevel=3
-            )
+            fault = "this map of powers hides an earlier one"
+            warnings.warn(f"{fault}; give it its own axes", stacklevel=3)
         if label:
             axes.set_title(as_mathtext(label))
         rows = np.arange(len(power) + 1) + 0.5
@@ -201,11 +273,9 @@ def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
 def set_quantity(axes: Axes, quantity: str) -> None:
     earlier = _quantities.get(axes, quantity) if axes.has_data() else quantity
     if earlier.partition(" (")[0] != quantity.partition(" (")[0]:
-        warnings.warn(
-            f"these axes show {earlier!r}, and this result has {quantity!r}; give it its own "
-            "axes, or simulate both alike: with or without trace=True, and with or without traffic",
-            stacklevel=4,
-        )
+        fault = f"these axes show {earlier!r}, and this result has {quantity!r}"
+        alike = "simulate both alike: with or without trace=True, and with or without traffic"
+        warnings.warn(f"{fault}; give it its own axes, or {alike}", stacklevel=4)
     _quantities[axes] = quantity
     axes.set_xlabel(quantity)
 
@@ -222,15 +292,6 @@ def free_colours(axes: Axes, black: bool = True) -> Iterator[str]:
     """Those that nothing on the axes has yet."""
     taken = {to_hex(line.get_color()) for line in axes.lines}
     taken |= {to_hex(patch.get_edgecolor()) for patch in axes.patches if not patch.get_fill()}
-    if not black:
-        taken.add(to_hex("black"))
-    return (colour for colour in _colours() if colour not in taken)
-
-
-def _colours() -> Iterator[str]:
-    yield to_hex("black")
-    for number in range(10):
-        yield to_hex(colormaps["tab10"](number))
-    for number in count():
-        red, green, blue = hsv_to_rgb((number * GOLDEN_TURN % 1, 0.8, 0.6))
-        yield to_hex((red, green, blue))
+    hues = (hsv_to_rgb((number * GOLDEN_TURN % 1, 0.8, 0.6)) for number in count())
+    colours: Iterator[Any] = chain(["black"] if black else [], TABLEAU_COLORS, hues)
+    return (colour for colour in map(to_hex, colours) if colour not in taken)

@@ -36,7 +36,7 @@ def replay_page(result: Record, trace: Trace) -> str:
     data = {
         "nodes": nodes,
         "width": width,
-        "start": [_rounded(_banded(row, width)) for row in frames[0].power] if frames else [],
+        "start": [_banded(row, width) for row in frames[0].power] if frames else [],
         "steps": [_step(frame, width) for frame in frames],
         "messages": [
             [m.sent_s, m.delivered_s, m.source, m.target, m.kind, m.sequence, m.bytes, m.fate]
@@ -89,7 +89,7 @@ def _step(frame: Frame, width: int) -> dict[str, Any]:
         "time": frame.time_ns / SECOND,
         "station": frame.station,
         "update": frame.is_update,
-        "power": _rounded(_banded(frame.power[frame.station], width)),
+        "power": _banded(frame.power[frame.station], width),
         "rates": _rounded(frame.cell_rates),
         "leakage": _rounded([leak.leakage for leak in frame.leaks]),
         "limit": _rounded([leak.limit for leak in frame.leaks]),
@@ -100,11 +100,10 @@ def _step(frame: Frame, width: int) -> dict[str, Any]:
     }
 
 
-def _banded(power: Floats, width: int) -> Floats:
+def _banded(power: Floats, width: int) -> list[float | None]:
     """The mean over each run of so many subcarriers."""
     starts = np.arange(0, len(power), width)
-    mean: Floats = np.add.reduceat(power, starts) / np.diff(starts, append=len(power))
-    return mean
+    return _rounded(np.add.reduceat(power, starts) / np.diff(starts, append=len(power)))
 
 
 def _rounded(values: Any) -> list[float | None]:

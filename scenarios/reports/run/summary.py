@@ -89,7 +89,12 @@ def _cells(result: Record) -> Table:
 
 
 def facts_of(result: Record, time: TimeWording = duration) -> dict[str, str]:
-    facts = {"Outcome": outcome_text(result, time), **_recoveries(result, time)}
+    facts, outcomes = {"Outcome": outcome_text(result, time)}, event_outcomes(result)
+    for number, outcome in enumerate(outcomes[:EVENTS_SHOWN]):
+        recovery = _recovery_text(result, outcome, time)
+        facts[f"events.{number}"] = f"{event_text(outcome.event, time)}: {recovery}"
+    if more := outcomes[EVENTS_SHOWN:]:
+        facts["More events"] = f"{len(more):,}, which the result has under `recoveries`"
     measure, rates = objective.file_throughputs(result)
     if rates:
         mean, edge, _ = file_numbers(result).values()
@@ -165,11 +170,8 @@ def _optimum(result: Record) -> str:
     if judged_by == "fairness":
         has = f"this run has {share(objective.headline(result).value, bound)} of it"
         fact = f"a geometric mean of at most {bound:.3f} bit/s/Hz; {has}"
-        return (
-            "\n".join([fact, *objective.fair_doubts(result.scenario)])
-            if bound
-            else objective.UNREACHED
-        )
+        lines = [fact, *objective.fair_doubts(result.scenario)]
+        return "\n".join(lines) if bound else objective.UNREACHED
     found = "" if len(result.cell_rates) <= 2 else ", the best found and not a proven optimum"
     if result.recoveries and result.status in ("converged", "oscillating"):
         found += " after the last event"
@@ -184,20 +186,17 @@ def remedy(result: Record) -> str | None:
         longer = "protocol.horizon"
     if result.cycle is not None or result.diagnosis == "cycling":
         return _for_cycle(result)
-    coarser = min(max(1e-2, 10 * protocol["tolerance"]), 0.1)
-    return {
-        "creeping": (
-            f"the sum rate has been within 1% since {duration(result.reached_s)}, and only the "
-            f"powers still creep; raise protocol.tolerance (try {coarser:g}) or {longer}"
-        ),
-        "cut off": _for_cut_off(result),
-        "stalled": (
-            "no message is under way and nobody will act again, which is a fault of the protocol; "
-            "please report it with this result.json"
-        ),
-        "unsettled": f"the rate was still changing; raise {longer}",
-        None: None,
-    }[result.diagnosis]
+    if result.diagnosis == "creeping":
+        coarser = min(max(1e-2, 10 * protocol["tolerance"]), 0.1)
+        reached = f"the sum rate has been within 1% since {duration(result.reached_s)}"
+        mend = f"raise protocol.tolerance (try {coarser:g}) or {longer}"
+        return f"{reached}, and only the powers still creep; {mend}"
+    if result.diagnosis == "stalled":
+        why = "no message is under way and nobody will act again, which is a fault of the protocol"
+        return f"{why}; please report it with this result.json"
+    if result.diagnosis == "cut off":
+        return _for_cut_off(result)
+    return f"the rate was still changing; raise {longer}" if result.diagnosis else None
 
 
 def _for_cut_off(result: Record) -> str:
@@ -242,17 +241,6 @@ def event_text(event: EventKeys, time: TimeWording = duration) -> str:
     if event.weights is not None:
         changes.append("gets new weights")
     return f"at {time(event.at)}, {event.node} {wording.listed(changes)}"
-
-
-def _recoveries(result: Record, time: TimeWording) -> dict[str, str]:
-    outcomes = event_outcomes(result)
-    facts = {
-        f"events.{number}": f"{event_text(one.event, time)}: {_recovery_text(result, one, time)}"
-        for number, one in enumerate(outcomes[:EVENTS_SHOWN])
-    }
-    if more := outcomes[EVENTS_SHOWN:]:
-        facts["More events"] = f"{len(more):,}, which the result has under `recoveries`"
-    return facts
 
 
 def _recovery_text(result: Record, outcome: EventOutcome, time: TimeWording) -> str:
