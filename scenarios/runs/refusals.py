@@ -16,7 +16,7 @@ from scenarios.runs.build.stations import stage_settings_of
 from scenarios.schema import size_limits
 from scenarios.schema.backhaul import BackhaulKeys, FaultKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys
-from scenarios.schema.channel import ChannelKeys, Recording
+from scenarios.schema.channel import ChannelKeys
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.events import CONTROLLER, EventKeys
 from scenarios.schema.fields import Table
@@ -56,14 +56,11 @@ def _scenario(scenario: Scenario, parts: Parts) -> Findings:
             yield "cells", f"the urban macro has three a site, and these are {cells}; {mend}"
         if not all(cell.is_on_grid for cell in scenario.cells):
             yield "cells", "the urban macro places its own macrocells; remove kind and position"
-    if scenario.recording is not None:
-        yield from _against_file(scenario, scenario.recording)
-
-
-def _against_file(scenario: Scenario, recording: Recording) -> Findings:
-    file, draws = scenario.channel.file, len(recording.gain)
+    if (recording := scenario.recording) is None:
+        return
+    file, draws = channel.file, len(recording.gain)
     users = [cell.users for cell in scenario.cells]
-    in_file = recording.users_taken(scenario.channel.users_per_cell)
+    in_file = recording.users_taken(channel.users_per_cell)
     if len(users) != len(in_file):
         both = f"the scenario has {len(users)} cells but {file} has {len(in_file)} stations"
         yield "cells", f"{both}; give one [[cells]] table a station, one for all, or none"
@@ -176,7 +173,7 @@ def _measurement(measurement: MeasurementKeys, parts: Parts) -> Findings:
     if horizon is not None and parts.rules.delay_ns >= horizon * SECOND - 0.5:
         mend = f"rounded up to whole slots, keep it under {horizon:g} s"
         yield "delay", f"nothing is ever measured; {mend}"
-    if (sensing := stage_settings_of(parts.scenario).sensing) is not None:
+    if (sensing := stage_settings_of(parts.scenario, parts.rules).sensing) is not None:
         slots = sensing.slots_kept(parts.rules.slot_ns or 1)
         if (kept := slots * parts.scenario.gains) > most:
             size = f"{slots:,} slots of estimates are {kept:,} numbers"

@@ -35,8 +35,7 @@ class Users(NamedTuple):
         return taken
 
 
-def users_of(scenario: Scenario, path_gain: Floats | None) -> Users:
-    """`path_gain`[station, user] is that of a geometry."""
+def users_of(scenario: Scenario, layout: Layout | None) -> Users:
     cells, geometry, recording = scenario.cells, scenario.geometry, scenario.recording
     own_weights = [cell.weights or [1.0] * cell.users for cell in cells]
     if recording is not None:
@@ -48,8 +47,8 @@ def users_of(scenario: Scenario, path_gain: Floats | None) -> Users:
         weights = np.concatenate(own_weights)
         place = np.arange(len(weights))
         serving = np.repeat(range(len(cells)), [cell.users for cell in cells])
-        if geometry is not None and geometry.attaches_to_strongest and path_gain is not None:
-            serving = (path_gain * [[cell.power] for cell in cells]).argmax(axis=0)
+        if geometry is not None and geometry.attaches_to_strongest and layout is not None:
+            serving = (layout.path_gain * [[cell.power] for cell in cells]).argmax(axis=0)
         members = [np.flatnonzero(serving == cell) for cell in range(len(cells))]
     source = np.concatenate([own if len(own) else [NOBODY] for own in members])
     counts, are_served = [max(len(own), 1) for own in members], [len(own) > 0 for own in members]
@@ -113,14 +112,3 @@ def fading_of(scenario: Scenario, users: Users, mean_gain: Floats) -> Fading:
         settings.doppler_hz * settings.slot,
         users.source,
     )
-
-
-def mean_gain_of(scenario: Scenario, users: Users, layout: Layout | None) -> Floats:
-    """[station, user], with the fading averaged out."""
-    if scenario.recording is not None:
-        mean: Floats = users.of(scenario.recording.gain_in(scenario.draw), 2).mean(axis=(0, -1))
-    elif layout is not None:
-        mean = users.of(layout.path_gain, 1)
-    else:
-        mean = np.array(scenario.channel.mean_gain, dtype=float).repeat(users.counts, axis=1)
-    return mean

@@ -7,7 +7,7 @@ from itertools import permutations
 from typing import Any
 
 from backhaul.clock import nanoseconds
-from backhaul.link import Burst, Fault, LinkSpec, Topology
+from backhaul.link import Burst, LinkSpec, Topology
 from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.schema.backhaul import LINK_DEFAULTS
 from scenarios.schema.scenario import Scenario
@@ -46,13 +46,6 @@ def _shared_topology(links: tuple[tuple[tuple[str, str], LinkSpec], ...]) -> Top
 
 def controller_pairs(scenario: Scenario) -> list[tuple[int, int]]:
     return [(CONTROLLER, station) for station in range(len(scenario.cells))]
-
-
-def faults_of(scenario: Scenario) -> list[Fault]:
-    return [
-        Fault(one.action, one.nth, one.source, one.target, one.kind, nanoseconds(one.by or 0))
-        for one in scenario.backhaul.faults or []
-    ]
 
 
 def _spec(settings: dict[str, Any], horizon: float) -> LinkSpec:

@@ -7,19 +7,19 @@ from itertools import chain, combinations
 import numpy as np
 
 from backhaul.clock import nanoseconds
-from backhaul.link import Topology
+from backhaul.link import Fault, Topology
 from backhaul.ports import LEAST_TIMEOUT_NS
 from basestations.arrays import Floats
 from basestations.processes.setup import Event, Setup
-from basestations.protocol.neighbourhood import Neighbourhood
+from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
 from basestations.protocol.schemes import is_built_in, scheme_for
 from basestations.protocol.settings import Site, node_name
 from basestations.protocol.station import Timer
 from basestations.radio.channel import Channel
 from scenarios.runs.build import stations
-from scenarios.runs.build.channel import Users, channel_of, mean_gain_of, users_of
+from scenarios.runs.build.channel import Users, channel_of, users_of
 from scenarios.runs.build.layout import Layout, layout_of
-from scenarios.runs.build.links import controller_pairs, faults_of, topology_of
+from scenarios.runs.build.links import controller_pairs, topology_of
 from scenarios.schema.cells import CellKeys
 from scenarios.schema.scenario import Scenario
 
@@ -32,7 +32,11 @@ class Parts:
         self.scenario, protocol = scenario, scenario.protocol
         self.rules = stations.rules_of(scenario)
         #: The pairs that the scenario names, if it does, and their stations.
-        self.pairs = stations.named_pairs(scenario)
+        self.pairs: set[tuple[int, ...]] | None = None
+        if protocol.neighbours is not None:  # a pair that names no station is refused later
+            index = {name: index for index, name in enumerate(scenario.stations)}
+            known = [(a, b) for a, b in protocol.neighbours if a in index and b in index]
+            self.pairs = {tuple(sorted((index[a], index[b]))) for a, b in known}
         self.members = tuple(sorted(set(chain(*self.pairs or ()))))
         is_in_pairs = self.pairs is not None and len(self.members) == 2 * len(self.pairs)
         #: How many cells a scheme of ours takes itself to be among.
@@ -51,7 +55,7 @@ class Parts:
 
     @cached_property
     def users(self) -> Users:
-        return users_of(self.scenario, None if self.layout is None else self.layout.path_gain)
+        return users_of(self.scenario, self.layout)
 
     @cached_property
     def powers(self) -> Floats:
@@ -60,7 +64,15 @@ class Parts:
 
     @cached_property
     def mean_gain(self) -> Floats:
-        return mean_gain_of(self.scenario, self.users, self.layout)
+        """[station, user], with the fading averaged out."""
+        scenario, users = self.scenario, self.users
+        if scenario.recording is not None:
+            mean: Floats = users.of(scenario.recording.gain_in(scenario.draw), 2).mean(axis=(0, -1))
+        elif self.layout is not None:
+            mean = users.of(self.layout.path_gain, 1)
+        else:
+            mean = np.array(scenario.channel.mean_gain, dtype=float).repeat(users.counts, axis=1)
+        return mean
 
     @cached_property
     def channel(self) -> Channel:
@@ -75,7 +87,19 @@ class Parts:
 
     @cached_property
     def graph(self) -> Neighbourhood:
-        return stations.neighbourhood_of(self.scenario, self.snr_by_cell, self.users)
+        """Who cooperates with whom."""
+        scenario, protocol, names = self.scenario, self.scenario.protocol, self.scenario.stations
+        # A station with no user is silent, and needs no share of the band.
+        pairs = tuple(combinations(np.flatnonzero(self.users.are_served).tolist(), 2))
+        if self.pairs is not None:
+            pairs = tuple(pair for pair in pairs if pair in self.pairs)
+        elif (threshold := protocol.neighbour_threshold) is not None:
+            # The median, so that one user at the edge or out of shadow does not decide it.
+            inr = np.array([np.median(snr, axis=1) for snr in self.snr_by_cell])
+            pairs = tuple((a, b) for a, b in pairs if max(inr[a, b], inr[b, a]) > threshold)
+        order = tuple(map(names.index, protocol.order)) if protocol.order else None
+        joins_parts = self.pairs is None or not scenario.tracks  # outsiders only help find an end
+        return neighbourhood(len(names), pairs, scenario.radio.subcarriers, order, joins_parts)
 
     @cached_property
     def talkers(self) -> list[tuple[int, int]]:
@@ -115,6 +139,11 @@ class Parts:
         # Stations are silent until their first measurements come, which is no fault of a scheme.
         warmup_ns = max(nanoseconds(scenario.protocol.warmup), self.rules.delay_ns)
         events, cooperates = stations.events_of(scenario, self._sites_with), self.scheme.cooperates
+        stages = stations.stage_settings_of(scenario, self.rules)
+        faults = [
+            Fault(one.action, one.nth, one.source, one.target, one.kind, nanoseconds(one.by or 0))
+            for one in scenario.backhaul.faults or []
+        ]
         return Setup(
             channel=self.channel,
             sites=stations.sites_of(scenario, self.graph, self.rules, self.users),
@@ -126,8 +155,8 @@ class Parts:
             horizon_ns=self._horizon_ns(timers, events),
             warmup_ns=warmup_ns if self.rules.tracks else 0,
             max_rounds=scenario.protocol.max_rounds,
-            faults=faults_of(scenario),
-            stage_settings=stations.stage_settings_of(scenario)._replace(groups=self._groups()),
+            faults=faults,
+            stage_settings=stages._replace(groups=self._groups()),
             members=None if self.pairs is None else self.members,
             events=events,
             heartbeat=stations.heartbeat_of(scenario, self.pace_ns, cooperates) if events else None,
@@ -138,8 +167,7 @@ class Parts:
         changed = self.scenario.model_copy(update={"cells": cells})
         pairs = zip(self.scenario.cells, cells, strict=True)
         reweighed = [old.model_copy(update={"weights": new.weights}) for old, new in pairs]
-        path_gain = None if self.layout is None else self.layout.path_gain
-        users = users_of(self.scenario.model_copy(update={"cells": reweighed}), path_gain)
+        users = users_of(self.scenario.model_copy(update={"cells": reweighed}), self.layout)
         return stations.sites_of(changed, self.graph, self.rules, users)
 
     def _groups(self) -> dict[int, tuple[int, ...]] | None:

@@ -1,8 +1,7 @@
-"""The scenario's stations: their settings, neighbours, timers and events."""
+"""The scenario's stations: their settings, timers and events."""
 
 import math
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from basestations.air.estimates import Sensing
 from basestations.air.slots import StageSettings
 from basestations.air.stages.link_adaptation import AdaptationSettings
 from basestations.air.stages.traffic import TrafficSettings
-from basestations.arrays import Floats
 from basestations.processes import setup
-from basestations.protocol.neighbourhood import Neighbourhood, neighbourhood
+from basestations.protocol.neighbourhood import Neighbourhood
 from basestations.protocol.settings import Limit, Rules, Site, node_index
 from basestations.protocol.station import Timer
 from scenarios.runs.build.channel import Users
@@ -25,7 +23,7 @@ BEATS = 10  # that must go missing in a row, before a peer is given up on
 
 
 def rules_of(scenario: Scenario) -> Rules:
-    protocol = scenario.protocol
+    protocol, measurement = scenario.protocol, scenario.measurement
     fallback = protocol.fallback_after
     return Rules(
         schedule=protocol.schedule,
@@ -37,36 +35,13 @@ def rules_of(scenario: Scenario) -> Rules:
         max_switches=protocol.max_switches,
         power_ratio=protocol.power_ratio,
         delay_ns=scenario.delay_slots * nanoseconds(scenario.channel.slot),
-        predicts=_predicts(scenario),
+        # Exact estimates of a still channel leave nothing to predict.
+        predicts=measurement.predict and bool(scenario.moving or measurement.error),
         announce_ns=nanoseconds(protocol.announce),
         listens=protocol.listen and scenario.tracks,
         report_bits=scenario.backhaul.report_bits,
         slot_ns=nanoseconds(scenario.channel.slot) if scenario.tracks else None,
     )
-
-
-def named_pairs(scenario: Scenario) -> set[tuple[int, ...]] | None:
-    """Without any that names no station, which is refused later."""
-    if (named := scenario.protocol.neighbours) is None:
-        return None
-    index = {name: index for index, name in enumerate(scenario.stations)}
-    return {tuple(sorted((index[a], index[b]))) for a, b in named if a in index and b in index}
-
-
-def neighbourhood_of(scenario: Scenario, snr_by_cell: list[Floats], users: Users) -> Neighbourhood:
-    """Who cooperates with whom."""
-    protocol, stations = scenario.protocol, scenario.stations
-    # A station with no user is silent, and needs no share of the band.
-    pairs = tuple(combinations(np.flatnonzero(users.are_served).tolist(), 2))
-    if (named := named_pairs(scenario)) is not None:
-        pairs = tuple(pair for pair in pairs if pair in named)
-    elif (threshold := protocol.neighbour_threshold) is not None:
-        # The median, so that one user at the edge or out of shadow does not decide it.
-        inr = np.array([np.median(snr, axis=1) for snr in snr_by_cell])
-        pairs = tuple((a, b) for a, b in pairs if max(inr[a, b], inr[b, a]) > threshold)
-    order = tuple(map(stations.index, protocol.order)) if protocol.order else None
-    joins_parts = named is None or not scenario.tracks  # an outsider need only help to find an end
-    return neighbourhood(len(stations), pairs, scenario.radio.subcarriers, order, joins_parts)
 
 
 def sites_of(scenario: Scenario, graph: Neighbourhood, rules: Rules, users: Users) -> list[Site]:
@@ -112,7 +87,7 @@ def _limit(cell: CellKeys, subcarriers: int) -> Limit:
     return limit_watts(cell.limit, mean_power)
 
 
-def stage_settings_of(scenario: Scenario) -> StageSettings:
+def stage_settings_of(scenario: Scenario, rules: Rules) -> StageSettings:
     scheduling, traffic = scenario.scheduling, scenario.file_traffic
     window_ns = files = sensing = adaptation = None
     if scheduling is not None:
@@ -123,20 +98,14 @@ def stage_settings_of(scenario: Scenario) -> StageSettings:
         files_a_slot = traffic.arrivals * scenario.channel.slot
         files = TrafficSettings(size, traffic.file_size, files_a_slot, seed)
     delay, error = scenario.delay_slots, scenario.measurement.error
-    if delay or error or _predicts(scenario):
+    if delay or error or rules.predicts:
         seed = scenario.streams.child(setup.ERROR_STREAM)
-        ahead_ns = nanoseconds(scenario.protocol.announce)
-        sensing = Sensing(delay, error, _predicts(scenario), seed, ahead_ns)
+        sensing = Sensing(delay, error, rules.predicts, seed, rules.announce_ns)
     if (link := scenario.link_adaptation) is not None:
         most_sinr = np.inf if link.max_efficiency is None else 2**link.max_efficiency - 1
         horizon_ns = nanoseconds(scenario.horizon or 0)
         adaptation = AdaptationSettings(link.block_error, link.step_db, most_sinr, horizon_ns)
     return StageSettings(window_ns, files, sensing, adaptation, scenario.protocol.announce > 0)
-
-
-def _predicts(scenario: Scenario) -> bool:
-    """Exact estimates of a still channel leave nothing to predict."""
-    return scenario.measurement.predict and bool(scenario.moving or scenario.measurement.error)
 
 
 def events_of(
