@@ -38,10 +38,9 @@ def notes_on_all(runnable: dict[str, Parts]) -> list[str]:
     for option in dict.fromkeys(key for one in protocols for key in one.options):
         having = [one for one in protocols if option in declared_options(SCHEMES[one.scheme])]
         if unset := dict.fromkeys(one.scheme for one in having if option not in one.options):
-            notes.append(
-                f"protocol.options.{option} goes to the scenario's own scheme alone, and not to "
-                f'{", ".join(unset)}; with protocol.scheme = "none", it goes to all that have it.'
-            )
+            fact = f"protocol.options.{option} goes to the scenario's own scheme alone"
+            mend = 'with protocol.scheme = "none", it goes to all that have it'
+            notes.append(f"{fact}, and not to {', '.join(unset)}; {mend}.")
     return notes
 
 

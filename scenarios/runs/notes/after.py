@@ -37,8 +37,7 @@ def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None
     if record.optimal is not None and len(run.stations) > 2:
         yield "Beyond two cells the controller's rate is the best found, not a proven optimum."
     if files is not None:
-        yield from _on_loads(parts, record, files)
-        yield from _on_files(parts, record)
+        yield from _on_files(parts, record, files)
     yield from _on_fairness(parts, record)
     yield from _on_blocks(parts, run)
     yield from _on_announcing_and_listening(run)
@@ -47,22 +46,17 @@ def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None
 def _on_backhaul(run: Run) -> Iterator[str]:
     network = run.network
     for (source, target), link in network.overloaded().items():
-        yield warning(
-            f"the link from {source} to {target} was overloaded: its queue reached "
-            f"{link.longest_queue:,} and dropped {link.dropped:,} messages. Raise backhaul.rate, "
-            "or send less with backhaul.report_bits or protocol.period."
-        )
+        queue = f"its queue reached {link.longest_queue:,} and dropped {link.dropped:,} messages"
+        mend = "Raise backhaul.rate, or send less with backhaul.report_bits or protocol.period"
+        yield warning(f"the link from {source} to {target} was overloaded: {queue}. {mend}.")
     for number, fault in enumerate(network.script.faults):
         if (count := network.script.counts[number]) < fault.nth:
-            yield warning(
-                f"backhaul.faults.{number} never struck: it waits for message "
-                f"{fault.nth:,} of those that match it, and the run had {count:,}."
-            )
+            why = f"it waits for message {fault.nth:,} of those that match it"
+            had = f"the run had {count:,}"
+            yield warning(f"backhaul.faults.{number} never struck: {why}, and {had}.")
     if network.messages > network.lost and not network.has_delivered:
-        yield warning(
-            "the run ended before any message arrived, so the rates are without "
-            "cooperation; lengthen protocol.horizon, or shorten backhaul.latency."
-        )
+        why = "the run ended before any message arrived, so the rates are without cooperation"
+        yield warning(f"{why}; lengthen protocol.horizon, or shorten backhaul.latency.")
 
 
 def _on_timed_keys(parts: Parts, end_ns: int, ended: str) -> Iterator[str]:
@@ -75,10 +69,8 @@ def _on_timed_keys(parts: Parts, end_ns: int, ended: str) -> Iterator[str]:
         for number, outage in enumerate(outages or []):
             # One after a stated horizon is known to be idle before the run.
             if end_ns < nanoseconds(outage.start) and outage.start < (scenario.horizon or math.inf):
-                yield warning(
-                    f"{key}.outages.{number} never happened: it starts at "
-                    f"{outage.start:g} s, and {ended}. Start it sooner."
-                )
+                why = f"it starts at {outage.start:g} s, and {ended}"
+                yield warning(f"{key}.outages.{number} never happened: {why}. Start it sooner.")
     if setup.rules.announce_ns >= end_ns > 0:
         yield warning(f"no announced power went on the air: {ended}; shorten protocol.announce.")
     if (setup.rules.fallback_after_ns or 0) > end_ns and setup.scheme.cooperates:
@@ -90,10 +82,8 @@ def _on_timed_keys(parts: Parts, end_ns: int, ended: str) -> Iterator[str]:
             if 0 < end_ns - timer.next_tick(setup.rules.delay_ns) <= timer.period_ns
         ]
         if once:
-            yield warning(
-                f"{', '.join(once)} updated only once, since {ended}; shorten "
-                "protocol.period, or lengthen protocol.horizon."
-            )
+            mend = "shorten protocol.period, or lengthen protocol.horizon"
+            yield warning(f"{', '.join(once)} updated only once, since {ended}; {mend}.")
 
 
 def _on_events(run: Run, ended: str) -> Iterator[str]:
@@ -104,11 +94,9 @@ def _on_events(run: Run, ended: str) -> Iterator[str]:
             yield warning(f"{name} never came: {ended}.")
             continue
         if nodes.last_event_ns < event.back_ns < math.inf:
-            yield warning(
-                f"by {name}, {node_name(event.node)} returns at "
-                f"{event.back_ns / SECOND:g} s, but {ended} without it; shorten {name}.down_for, "
-                "or lengthen protocol.horizon."
-            )
+            returns = f"{node_name(event.node)} returns at {event.back_ns / SECOND:g} s"
+            mend = f"shorten {name}.down_for, or lengthen protocol.horizon"
+            yield warning(f"by {name}, {returns}, but {ended} without it; {mend}.")
         if event.at_ns < setup.warmup_ns and setup.scheme.protects:
             yield f"{name} comes in the warm-up, and its broken_s leaves that time out."
     for node in sorted(nodes.down):
@@ -128,18 +116,14 @@ def _on_events(run: Run, ended: str) -> Iterator[str]:
             fate = "The others never waited for it."
         yield f"{node_name(node)} went down at {since_ns / SECOND:g} s and did not return. {fate}"
     if mistakes := sum(peer not in setup.down_at(time_ns) for time_ns, peer in nodes.given_up):
-        yield warning(
-            f"{mistakes:,} times, a station that was up was given up on, and the protocol "
-            "started over; lengthen protocol.give_up_after."
-        )
+        fault = "a station that was up was given up on, and the protocol started over"
+        yield warning(f"{mistakes:,} times, {fault}; lengthen protocol.give_up_after.")
     if not setup.scheme.controlled and any(one.overspends for one in run.stations):
-        yield warning(
-            "the scheme kept to a power that an event had lowered, so its powers were "
-            "scaled down; read self.site.power afresh in each update."
-        )
+        why = "the scheme kept to a power that an event had lowered, so its powers were scaled down"
+        yield warning(f"{why}; read self.site.power afresh in each update.")
 
 
-def _on_loads(parts: Parts, record: Record, files: Files) -> Iterator[str]:
+def _on_files(parts: Parts, record: Record, files: Files) -> Iterator[str]:
     capped, behind = [], []
     for cell, load in enumerate(record.traffic or []):
         at_the_cap = files.at_the_cap[parts.channel.cells[cell]].sum()
@@ -148,27 +132,22 @@ def _on_loads(parts: Parts, record: Record, files: Files) -> Iterator[str]:
         elif load.load > 0.9 and load.unfinished >= max(4, load.files / 10):
             behind.append(node_name(cell))
     if capped:
-        yield warning(
-            f"files waited needlessly in {', '.join(capped)}, since at most {AT_ONCE} of "
-            "a user's files are delivered in a slot; shorten channel.slot."
-        )
+        waited = f"files waited needlessly in {', '.join(capped)}"
+        why = f"at most {AT_ONCE} of a user's files are delivered in a slot"
+        yield warning(f"{waited}, since {why}; shorten channel.slot.")
     if behind:
         yield warning(
             f"overloaded: {', '.join(behind)}. Files pile up there, so their rates depend "
             "on protocol.horizon; lower traffic.arrivals or traffic.file_size, or look for a user "
             "that gets next to nothing."
         )
-
-
-def _on_files(parts: Parts, record: Record) -> Iterator[str]:
     scenario, users = parts.scenario, record.users or []
     assert scenario.file_traffic is not None
     rates = [user.file_rate for user in users if user.file_rate is not None]
     if rates and fmean(rates) * FEW_SLOTS * scenario.channel.slot > scenario.file_traffic.file_size:
-        yield warning(
-            f"a file takes fewer than {FEW_SLOTS} slots, and its last slot counts in "
-            "full, so the file rates are too low and the load too high; shorten channel.slot."
-        )
+        why = f"a file takes fewer than {FEW_SLOTS} slots, and its last slot counts in full"
+        fault = "the file rates are too low and the load too high"
+        yield warning(f"{why}, so {fault}; shorten channel.slot.")
     counts = [user.files or 0 for user in users]
     if fmean(counts) < FEW_FILES or 0 in counts:
         yield warning(
@@ -183,8 +162,7 @@ def _on_blocks(parts: Parts, run: Run) -> Iterator[str]:
     if blocks is None or link is None:
         return
     lost = blocks.lost.sum() / max(blocks.sent.sum(), 1)
-    cost = blocks.swing_cost
-    if cost > COSTLY_SWING:
+    if (cost := blocks.swing_cost) > COSTLY_SWING:
         slots = max(parts.scenario.delay_slots, 1)
         smaller_db = max(min(link.step_db / 3, 2 / slots), 0.001)
         yield warning(
@@ -194,11 +172,9 @@ def _on_blocks(parts: Parts, run: Run) -> Iterator[str]:
         )
     if lost > FAR_OFF * link.block_error:
         step = ", or raise link_adaptation.step" * (link.step_db < 1 and cost <= COSTLY_SWING)
-        yield warning(
-            f"{lost:.0%} of the blocks were lost, and the target is "
-            f"{link.block_error:.3g}. The margins had not settled, so the rates are too low; "
-            f"lengthen protocol.warmup and protocol.horizon{step}."
-        )
+        fault = f"{lost:.0%} of the blocks were lost, and the target is {link.block_error:.3g}"
+        mend = f"lengthen protocol.warmup and protocol.horizon{step}"
+        yield warning(f"{fault}. The margins had not settled, so the rates are too low; {mend}.")
     if (capped := blocks.capped_share) > 0.5:
         yield warning(
             f"at the end, link_adaptation.max_efficiency capped {capped:.0%} of the "
@@ -213,11 +189,9 @@ def _on_announcing_and_listening(run: Run) -> Iterator[str]:
     late = sum(one.late for one in counts) / max(sum(one.arrived for one in counts), 1)
     if late > 0.1:
         needed_ns = rules.announce_ns + max(one.most_ns for one in counts)
-        yield warning(
-            f"{late:.0%} of the announcements arrived after their powers were on the air. "
-            f"With sending and jitter, they took up to {needed_ns / 1e6:.4g} ms; lengthen "
-            "protocol.announce."
-        )
+        fault = f"{late:.0%} of the announcements arrived after their powers were on the air"
+        took = f"With sending and jitter, they took up to {needed_ns / 1e6:.4g} ms"
+        yield warning(f"{fault}. {took}; lengthen protocol.announce.")
     listeners = [one.scheme.site for one in run.stations if one.scheme.cooperates]
     listeners = [site for site in listeners if site.neighbours and rules.listens]
     if listeners and not any(site.now.has_heard_silence for site in listeners):
@@ -248,10 +222,9 @@ def _on_fairness(parts: Parts, record: Record) -> Iterator[str]:
     count = f"{starved} of {len(record.users or [])} users"
     if most_waiting > 1 and scheduling.window < TURNS_A_WINDOW * turn:
         fault = f"starved {count}" if starved else "favours the strong users"
-        yield warning(
-            f"proportional fair {fault}: it forgets a user's rate before its next turn, "
-            f"which comes every {turn:.2g} s. Set scheduling.window to {10 * turn:.2g} s or more."
-        )
+        why = f"it forgets a user's rate before its next turn, which comes every {turn:.2g} s"
+        mend = f"Set scheduling.window to {10 * turn:.2g} s or more"
+        yield warning(f"proportional fair {fault}: {why}. {mend}.")
     elif starved:
         yield warning(
             f"proportional fair starved {count}: they got less than the "

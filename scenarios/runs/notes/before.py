@@ -8,7 +8,6 @@ import numpy as np
 
 from backhaul.clock import SECOND, nanoseconds
 from backhaul.link import CLASSES
-from basestations.arrays import Floats
 from basestations.protocol.schemes.soft_reuse import SoftReuse
 from basestations.protocol.schemes.water_filling import Half
 from basestations.protocol.settings import node_name
@@ -28,10 +27,6 @@ MANY_HEARTBEATS = 100_000
 #: The keys that are seldom as long as a second.
 SHORT_TIMES = re.compile(
     r"(?!protocol\.options).*\.(latency|jitter|by|delay|slot|window|period|compute_time|announce)"
-)
-UNREACHABLE = warning(
-    "cells.*.limit is out of reach: no allocation can leak that much, so the scheme does "
-    'as none does; give a lower limit, which with path loss must be a power, as in "-95 dBm".'
 )
 
 
@@ -62,7 +57,9 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
         notes.append(warning(f"{subject} no effect: {reason}."))
     notes += [*on_units.values(), *on_bands[:1], *on_heartbeats[:1]]
     if out_of_reach and all(out_of_reach):
-        notes.append(UNREACHABLE)
+        why = "no allocation can leak that much, so the scheme does as none does"
+        mend = 'give a lower limit, which with path loss must be a power, as in "-95 dBm"'
+        notes.append(warning(f"cells.*.limit is out of reach: {why}; {mend}."))
     return notes
 
 
@@ -78,10 +75,8 @@ def notes_on_inputs(parts: Parts) -> list[str]:
         notes.append(warning("the channel changes much within one slot; shorten channel.slot."))
     kind, latency = scenario.backhaul.kind, scenario.backhaul.latency
     if kind is not None and latency != CLASSES[kind].latency_s:
-        notes.append(
-            f"backhaul.latency is given too, so links take {latency:g} s, and not the "
-            f"{CLASSES[kind].latency_s:g} s of the class {kind}."
-        )
+        own = f"the {CLASSES[kind].latency_s:g} s of the class {kind}"
+        notes.append(f"backhaul.latency is given too, so links take {latency:g} s, and not {own}.")
     return notes
 
 
@@ -103,10 +98,8 @@ def _on_heartbeats(parts: Parts) -> Iterator[str]:
     end_ns = setup.horizon_ns if parts.rules.tracks else setup.event_times_ns[-1] + parts.pace_ns
     if (count := 2 * len(parts.talkers) * end_ns / heartbeat.beat_ns) > MANY_HEARTBEATS:
         mend = "lengthen protocol.give_up_after" if beats_fast else "let the events come sooner"
-        yield warning(
-            f"nodes will send about {float(f'{count:.1g}'):,.0f} signs of life, which "
-            f"take long to simulate and count among the messages; {mend}."
-        )
+        many = f"nodes will send about {float(f'{count:.1g}'):,.0f} signs of life"
+        yield warning(f"{many}, which take long to simulate and count among the messages; {mend}.")
 
 
 def _on_bands(parts: Parts) -> Iterator[str]:
@@ -117,10 +110,8 @@ def _on_bands(parts: Parts) -> Iterator[str]:
     shares = len(subcarriers) / np.mean(widths)
     fewer = "make fewer stations neighbours with protocol.neighbour_threshold"
     if empty := widths.count(0):
-        yield warning(
-            f"under {name}, {empty} of the cells get no share of the band; raise "
-            f"radio.subcarriers, or {fewer}."
-        )
+        mend = f"raise radio.subcarriers, or {fewer}"
+        yield warning(f"under {name}, {empty} of the cells get no share of the band; {mend}.")
     elif shares > MOST_SHARES + 0.5:
         split = f"{name} splits the band about {shares:.0f} ways"
         yield warning(f"{split}, which makes it a weak baseline; {fewer}.")
@@ -133,30 +124,23 @@ def _on_estimates(parts: Parts) -> Iterator[str]:
     # A controller gains all the same, since its stations then change over together.
     can_gain = used_ns or parts.scenario.link_adaptation or parts.scheme.controlled
     if parts.rules.announce_ns and not can_gain:
-        yield warning(
-            "protocol.announce delays new powers here, though nobody is surprised by "
-            "them; add [link_adaptation] or measurement.delay."
-        )
+        fault = "protocol.announce delays new powers here, though nobody is surprised by them"
+        yield warning(f"{fault}; add [link_adaptation] or measurement.delay.")
     if parts.rules.predicts and not measurement.error:
-        yield warning(
-            "prediction from error-free estimates sees further than any receiver could; "
-            'set measurement.error, as in "-20 dB".'
-        )
+        fault = "prediction from error-free estimates sees further than any receiver could"
+        yield warning(f'{fault}; set measurement.error, as in "-20 dB".')
     if parts.rules.predicts and not parts.channel.has_phase:
-        yield (
-            "The channel file has no phase, so stations predict its power gains, which does not "
-            "reach as far; save complex amplitudes to keep it."
-        )
+        fault = "The channel file has no phase, so stations predict its power gains"
+        yield f"{fault}, which does not reach as far; save complex amplitudes to keep it."
 
 
 def _on_levels(parts: Parts) -> Iterator[str]:
     scenario, with_power = parts.scenario, np.flatnonzero(parts.powers).tolist()
     own = {node_name(cell): parts.snr_by_cell[cell][cell] for cell in with_power}
     if unreached := [name for name, snr in own.items() if not snr.any()]:
-        yield warning(
-            f"every gain from {', '.join(unreached)} to its own users is zero, so it serves "
-            "nobody; check the gains, and which station serves which user."
-        )
+        fault = f"every gain from {', '.join(unreached)} to its own users is zero"
+        mend = "check the gains, and which station serves which user"
+        yield warning(f"{fault}, so it serves nobody; {mend}.")
     heard = {name: snr[snr > 0] for name, snr in own.items() if snr.any()}
     may_have_path_loss = scenario.recording or scenario.geometry
     if heard and may_have_path_loss and scenario.radio.noise_density == RadioKeys().noise_density:
@@ -171,10 +155,8 @@ def _on_levels(parts: Parts) -> Iterator[str]:
             return
     for name in heard:
         if not USUAL_SNR_DB[0] <= (level := 10 * math.log10(own[name].mean())) <= USUAL_SNR_DB[1]:
-            yield warning(
-                f"the mean SNR of {name} is {level:.0f} dB, so a unit is probably "
-                "wrong; check the gains, the power and radio.noise_density."
-            )
+            fault = f"the mean SNR of {name} is {level:.0f} dB, so a unit is probably wrong"
+            yield warning(f"{fault}; check the gains, the power and radio.noise_density.")
 
 
 def _on_urban_macro(parts: Parts) -> Iterator[str]:
@@ -187,47 +169,30 @@ def _on_urban_macro(parts: Parts) -> Iterator[str]:
         for key, field in GeometryKeys.model_fields.items()
         if getattr(geometry, key) == field.default and f"geometry.{key}" not in scenario.origin.keys
     }
-    if geometry.indoor_share:
-        yield from _on_buildings(geometry, unchosen, (scenario.channel.carrier or 0) / 1e9)
-    yield from _on_distances(site_distances(parts.layout, geometry))
-    is_placed = any(cell.user_positions for cell in scenario.cells)
-    if is_placed and "indoor_share" in unchosen:
-        yield (
-            "Users with positions are still drawn indoors or out, so those at one spot can differ "
-            "by tens of dB; geometry.indoor_share = 0 puts all outdoors, at a height of 1.5 m."
-        )
-    if is_placed and "line_of_sight" in unchosen:
-        yield (
-            "Users with positions are still drawn in or out of sight of each site; "
-            'geometry.line_of_sight = "always" or "never" fixes that.'
-        )
-
-
-def _on_buildings(geometry: GeometryKeys, unchosen: set[str], carrier: float) -> Iterator[str]:
-    if carrier < uma.LEGACY_BELOW and "building_loss" in unchosen:
+    carrier = (scenario.channel.carrier or 0) / 1e9
+    if geometry.indoor_share and carrier < uma.LEGACY_BELOW and "building_loss" in unchosen:
         mixed, legacy = uma.mean_building_losses(carrier)
         yield (
             f'Below {uma.LEGACY_BELOW} GHz, TR 38.901 asks for geometry.building_loss = "legacy", '
             f'with a mean of {legacy:.1f} dB indoors. This run has "mixed", with {mixed:.1f} dB '
             f"at {carrier:g} GHz and a wider spread; set the key to choose."
         )
-    if carrier >= uma.LEGACY_BELOW and geometry.building_loss == "legacy":
-        yield warning(
-            f'TR 38.901 has geometry.building_loss = "legacy" only below '
-            f'{uma.LEGACY_BELOW} GHz; at {carrier:g} GHz, set it to "mixed".'
-        )
-
-
-def _on_distances(distances: Floats) -> Iterator[str]:
-    span = f"from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
-    defined = warning(f"TR 38.901's path loss holds {span}")
-    if distances.min() < uma.NEAREST:
-        yield (
-            f"{defined}, but a user is {distances.min():.3g} m from a site, and gets the loss of "
-            f"{uma.NEAREST} m; move it in cells.*.user_positions."
-        )
-    if distances.max() > uma.FARTHEST:
-        yield (
-            f"{defined}, and is extrapolated for links of up to {distances.max() / 1e3:.3g} km; "
-            "check geometry.spacing and any cells.*.user_positions."
-        )
+    if geometry.indoor_share and carrier >= uma.LEGACY_BELOW and geometry.building_loss == "legacy":
+        fault = f'TR 38.901 has geometry.building_loss = "legacy" only below {uma.LEGACY_BELOW} GHz'
+        yield warning(f'{fault}; at {carrier:g} GHz, set it to "mixed".')
+    distances = site_distances(parts.layout, geometry)
+    defined = f"TR 38.901's path loss holds from {uma.NEAREST} m to {uma.FARTHEST / 1e3:g} km"
+    if (least := distances.min()) < uma.NEAREST:
+        fault = f"a user is {least:.3g} m from a site, and gets the loss of {uma.NEAREST} m"
+        yield warning(f"{defined}, but {fault}; move it in cells.*.user_positions.")
+    if (most := distances.max()) > uma.FARTHEST:
+        fault = f"{defined}, and is extrapolated for links of up to {most / 1e3:.3g} km"
+        yield warning(f"{fault}; check geometry.spacing and any cells.*.user_positions.")
+    is_placed = any(cell.user_positions for cell in scenario.cells)
+    if is_placed and "indoor_share" in unchosen:
+        drawn = "Users with positions are still drawn indoors or out"
+        mend = "geometry.indoor_share = 0 puts all outdoors, at a height of 1.5 m"
+        yield f"{drawn}, so those at one spot can differ by tens of dB; {mend}."
+    if is_placed and "line_of_sight" in unchosen:
+        mend = 'geometry.line_of_sight = "always" or "never" fixes that'
+        yield f"Users with positions are still drawn in or out of sight of each site; {mend}."

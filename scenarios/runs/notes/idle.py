@@ -9,13 +9,7 @@ from basestations.protocol.schemes.soft_reuse import Rntp
 from basestations.protocol.settings import node_name
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.objective import objective_of
-from scenarios.schema.backhaul import (
-    LINK_DEFAULTS,
-    BackhaulKeys,
-    LinkKeys,
-    LinkSettings,
-    OutageKeys,
-)
+from scenarios.schema.backhaul import LINK_DEFAULTS, BackhaulKeys, LinkSettings, OutageKeys
 from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import PICKED_BY, ChannelKeys
 from scenarios.schema.events import EventKeys
@@ -158,8 +152,6 @@ def _geometry(geometry: GeometryKeys, parts: Parts) -> Findings:
 @idle_in.register
 def _protocol(protocol: ProtocolKeys, parts: Parts) -> Findings:
     scenario, is_ours = parts.scenario, is_built_in(protocol.scheme)
-    if not scenario.tracks:
-        yield "warmup", _STILL
     if protocol.schedule != "periodic":
         yield "period", f'timers count only under "periodic", not under "{protocol.schedule}"'
     elif all(cell.period for cell in scenario.cells):
@@ -189,17 +181,14 @@ def _protocol(protocol: ProtocolKeys, parts: Parts) -> Findings:
         for key in ("fallback_after", "listen"):
             yield key, f"{protocol.scheme} needs no reports"
     if not scenario.tracks:
+        yield "warmup", _STILL
         yield "listen", "no station falls idle in a run that settles; add [traffic]"
     if len(scenario.cells) == 1:
         yield "neighbour_threshold", "there is only one cell"
         if not parts.scheme.controlled:
             yield "fallback_after", "there is only one cell"
-    yield from _options(protocol, parts)
-
-
-def _options(protocol: ProtocolKeys, parts: Parts) -> Findings:
-    options = declared_options(parts.scheme) if is_built_in(protocol.scheme) else []
-    if not (parts.scenario.tracks and "margin" in options):
+    options = declared_options(parts.scheme) if is_ours else []
+    if not (scenario.tracks and "margin" in options):
         why = "only average and peak steer one, and only in a run that tracks"
         yield "margin", why
         if "margin" in options:
@@ -238,13 +227,13 @@ def _backhaul(backhaul: BackhaulKeys, parts: Parts) -> Findings:
         yield "report_bits", "no station has a neighbour"
     yield from _link(backhaul, parts)
     if backhaul.links:
-        yield from _listed_links(backhaul.links, parts)
+        yield from _listed_links(backhaul, parts)
     elif scenario.is_urban_macro and all(a // 3 == b // 3 for a, b in parts.talkers):
         for key in (*LINK_DEFAULTS, "class"):
             yield key, "sectors of one site need no backhaul between them"
 
 
-def _listed_links(links: list[LinkKeys], parts: Parts) -> Findings:
+def _listed_links(backhaul: BackhaulKeys, parts: Parts) -> Findings:
     """The links that carry nothing, and the common keys that no link takes."""
     topology, ends = parts.topology, [tuple(map(node_name, pair)) for pair in parts.talkers]
     used = {
@@ -255,7 +244,7 @@ def _listed_links(links: list[LinkKeys], parts: Parts) -> Findings:
         for hop in pairwise(route)
     }
     stated: dict[tuple[str, str], set[str]] = {hop: set() for hop in topology.links}
-    for number, link in enumerate(links):
+    for number, link in enumerate(backhaul.links or []):
         for hop in link.directions:
             stated[hop] |= link.stated().keys()
         may_serve_benchmark = parts.scenario.controller.enabled and "controller" in link.ends
