@@ -7,8 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 from scenarios.runs.record import Record
 
-Objective = Literal["sum rate", "fairness", "files"]
-
 NO_BOUND_FOR_FILES = "the bound is on the sum rate with full buffers, and here users wait for files"
 UNREACHED = "nothing reaches some user, so every geometric mean is 0"
 NOT_COMPUTED = "not computed; add --set controller.enabled=true"
@@ -20,7 +18,7 @@ class Headline(NamedTuple):
     unit: str
 
 
-def objective_of(scenario: Mapping[str, Any]) -> Objective:
+def objective_of(scenario: Mapping[str, Any]) -> Literal["sum rate", "fairness", "files"]:
     """Of a stored scenario, which may leave out its defaults."""
     traffic, scheduling = scenario.get("traffic"), scenario.get("scheduling")
     if traffic is not None and traffic.get("arrivals") != "inf":

@@ -39,8 +39,7 @@ def fault_text(error: BaseException) -> str:
 
 
 def place_of(error: BaseException) -> str | None:
-    frames = traceback.extract_tb(error.__traceback__)
-    for frame in reversed(frames):
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if is_own_file(frame.filename):
             within = "" if frame.name == "<module>" else f", in {frame.name}"
             return f"{frame.filename}, line {frame.lineno}{within}"

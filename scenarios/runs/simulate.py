@@ -43,14 +43,18 @@ def record_of(
         on_progress(parts.scenario.protocol.scheme, run.share_done)
         run.advance(parts.setup.horizon_ns * step // STEPS)
     run.advance()
-    optimal = _optimum(parts, run, optima, on_progress) if parts.needs_optimum else None
+    optimal = age = cycle = None
+    if parts.needs_optimum:
+        best = optima.benchmark(parts, run, on_progress and partial(on_progress, "the bound"))
+        fair = optima.fair_bound(parts, on_progress and partial(on_progress, "the fair bound"))
+        optimal = record.Optimum(**asdict(best), geometric_mean_bound=fair)
     air, monitor, user_rates = run.air, run.monitor, run.user_rates
     rates, final = run.cell_rates(user_rates), air.allocation()
     files = air.result(Traffic)
-    users = users_in(parts, run, user_rates, files)
+    users = _users(parts, run, user_rates, files)
+    own_rates = [user.rate for user in users]
     converged, progress = run.status == "converged", monitor.progress
     settled_ns = max(progress.changed_ns if progress else 0, run.nodes.last_event_ns)
-    age = cycle = None
     if (ages := monitor.ages).decisions:
         mean_s = ages.total_ns / ages.decisions / SECOND
         age = record.Age(mean_s=mean_s, max_s=ages.oldest_ns / SECOND)
@@ -89,11 +93,11 @@ def record_of(
         reached_s=None if progress is None else progress.reached_ns / SECOND,
         held=list(_held(run)) or None,
         users=users,
-        edge_rate=edge_rate([user.rate for user in users]),
-        geometric_mean_rate=geometric_mean([user.rate for user in users]),
+        edge_rate=edge_rate(own_rates),
+        geometric_mean_rate=float(np.exp(np.log(own_rates).mean())) if min(own_rates) > 0 else 0.0,
         traffic=files and list(_loads(parts, files, air.totals.length)),
         lost_messages=run.network.lost,
-        recoveries=_recoveries(parts, run),
+        recoveries=list(_recoveries(parts, run)) or None,
     )
     result.notes.extend(notes_on_outcome(parts, run, result, files))
     if trace:
@@ -102,26 +106,16 @@ def record_of(
     return result
 
 
-def _optimum(
-    parts: Parts, run: Run, optima: SharedOptima, on_progress: OnProgress | None
-) -> record.Optimum:
-    best = optima.benchmark(parts, run, on_progress and partial(on_progress, "the bound"))
-    fair = optima.fair_bound(parts, on_progress and partial(on_progress, "the fair bound"))
-    return record.Optimum(**asdict(best), geometric_mean_bound=fair)
-
-
-def _recoveries(parts: Parts, run: Run) -> list[record.Recovery] | None:
+def _recoveries(parts: Parts, run: Run) -> Iterator[record.Recovery]:
     found = run.monitor.recoveries.at_the_end()
-    each = (found.get(number, Aftermath()) for number in range(len(parts.scenario.events or [])))
-    return [
-        record.Recovery(
+    for number in range(len(parts.scenario.events or [])):
+        one = found.get(number, Aftermath())
+        yield record.Recovery(
             settled_s=seconds(one.settled_ns),
             detected_s=seconds(one.detected_ns),
             lost_rate=one.lost_rate,
             broken_s=seconds(one.broken_ns),
         )
-        for one in each
-    ] or None
 
 
 def _held(run: Run) -> Iterator[record.Held]:
@@ -159,7 +153,7 @@ def _leakage(run: Run) -> list[record.Leakage]:
     ]
 
 
-def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[record.User]:
+def _users(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[record.User]:
     users, air = parts.users, run.air
     cell, each = np.repeat(range(len(users.counts)), users.counts), np.arange(len(rates))
     snr = np.concatenate(parts.snr_by_cell, axis=1)
@@ -189,10 +183,6 @@ def users_in(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list
 
 def _where(is_known: Flags, values: Floats) -> NDArray[np.object_]:
     return np.where(is_known, values, np.array(None))
-
-
-def geometric_mean(rates: list[float]) -> float:
-    return float(np.exp(np.log(rates).mean())) if min(rates) > 0 else 0.0
 
 
 def _loads(parts: Parts, files: Files, scored_ns: int) -> Iterator[record.CellLoad]:

@@ -1,7 +1,7 @@
 """The record of every message and decision in a run, kept only on request."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
@@ -17,6 +17,7 @@ from scenarios.writing import EVENTS_FILE, MESSAGES_FILE, UPDATES_FILE, replacin
 
 FORMAT_VERSION = 1
 GIVEN_UP = "given up"
+NOT_SAVED = "report", "allocation"
 
 
 @dataclass(frozen=True)
@@ -61,20 +62,12 @@ class Trace:
 
 def trace_of(run: Run) -> Trace:
     air, monitor = run.air, run.monitor
-    messages = [
-        TracedMessage(
-            one.sent_ns / SECOND,
-            seconds(one.delivered_ns),
-            one.packet.source,
-            one.packet.target,
-            one.packet.kind,
-            one.packet.sequence,
-            one.packet.size,
-            one.fate,
-            None if one.packet.payload is None else cast(Message, one.packet.payload).report,
-        )
-        for one in run.network.trace or []
-    ]
+    messages = []
+    for one in run.network.trace or []:
+        packet, sent_s, delivered_s = one.packet, one.sent_ns / SECOND, seconds(one.delivered_ns)
+        header = packet.source, packet.target, packet.kind, packet.sequence, packet.size
+        report = None if packet.payload is None else cast(Message, packet.payload).report
+        messages.append(TracedMessage(sent_s, delivered_s, *header, one.fate, report))
     updates = [
         TracedUpdate(time_ns / SECOND, node_name(station), seconds(age_ns), allocation)
         for time_ns, station, age_ns, allocation in monitor.updates or []
@@ -98,18 +91,14 @@ def outages_in(trace: Trace, end_s: float) -> list[tuple[str, float, float]]:
 
 
 def save_trace(trace: Trace, folder: Path, has_events: bool) -> None:
-    if has_events:
-        _write_lines(folder / EVENTS_FILE, trace.events)
-    _write_lines(folder / MESSAGES_FILE, trace.messages, "report")
-    _write_lines(folder / UPDATES_FILE, trace.updates, "allocation")
+    files: dict[str, Sequence[object]] = {EVENTS_FILE: trace.events} if has_events else {}
+    files |= {MESSAGES_FILE: trace.messages, UPDATES_FILE: trace.updates}
+    for name, lines in files.items():
+        with replacing(folder / name) as scratch, scratch.open("w", encoding="utf-8") as file:
+            for line in lines:
+                kept = {key: value for key, value in vars(line).items() if key not in NOT_SAVED}
+                file.write(json.dumps({"format_version": FORMAT_VERSION, **kept}) + "\n")
 
 
 def seconds(time_ns: float | None) -> float | None:
     return None if time_ns is None else time_ns / SECOND
-
-
-def _write_lines(path: Path, lines: Iterable[object], left_out: str = "") -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
-        for line in lines:
-            kept = {key: value for key, value in vars(line).items() if key != left_out}
-            file.write(json.dumps({"format_version": FORMAT_VERSION, **kept}) + "\n")
