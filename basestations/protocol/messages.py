@@ -42,13 +42,12 @@ class Report:
 
     def as_sent(self, bits: int | None) -> "Report":
         """A quantised copy, which the sender cannot change while it is under way."""
-        return Report(
-            {name: quantise(array, bits) for name, array in self.values.items()},
-            {
-                name: value if isinstance(value, float | int) else deepcopy(value)
-                for name, value in self.exact.items()
-            },
-        )
+        values = {name: quantise(array, bits) for name, array in self.values.items()}
+        exact = {
+            name: value if isinstance(value, float | int) else deepcopy(value)
+            for name, value in self.exact.items()
+        }
+        return Report(values, exact)
 
     def fingerprint(self) -> Hashable:
         entries = *self.values.items(), *self.exact.items()

@@ -1,6 +1,5 @@
 """From the graph of who cooperates with whom: turns, bands and the peers that detect the end."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -30,12 +29,9 @@ def neighbourhood(
 ) -> Neighbourhood:
     graph: nx.Graph[int] = nx.empty_graph(stations)
     graph.add_edges_from(pairs)
-    turn, band = _colouring(graph, order), _reuse_bands(graph, subcarriers)
-    return Neighbourhood(
-        *_links(graph, stations, joins_parts),
-        tuple(turn[station] for station in graph),
-        tuple(band[station] for station in graph),
-    )
+    colour = _colouring(graph, order)
+    turn, band = tuple(colour[station] for station in graph), _reuse_bands(graph, subcarriers)
+    return Neighbourhood(*_links(graph, stations, joins_parts), turn, band)
 
 
 def without(whole: Neighbourhood, down: frozenset[int], joins_parts: bool) -> Neighbourhood:
@@ -58,7 +54,7 @@ def _links(graph: "nx.Graph[int]", stations: int, joins_parts: bool) -> tuple[Se
     return neighbours, peers, nx.diameter(joined)
 
 
-def _colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> dict[int, int]:
+def _colouring(graph: "nx.Graph[int]", order: tuple[int, ...] | None = None) -> dict[int, int]:
     """A number for each station, from 0, that differs from those of its neighbours.
 
     With an `order`, each station in turn takes the lowest free number. Without, DSATUR looks for
@@ -71,7 +67,7 @@ def _colouring(graph: "nx.Graph[int]", order: Sequence[int] | None = None) -> di
     return {station: first_seen.index(colour[station]) for station in graph}
 
 
-def _reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> dict[int, slice]:
+def _reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> tuple[slice, ...]:
     """Equal shares of the band, one a colour. Each connected part divides the whole band."""
     bands: dict[int, slice] = {}
     for part in nx.connected_components(graph):
@@ -79,4 +75,4 @@ def _reuse_bands(graph: "nx.Graph[int]", subcarriers: int) -> dict[int, slice]:
         shares = max(colour.values()) + 1
         edges = [-(-share * subcarriers // shares) for share in range(shares + 1)]
         bands |= {station: slice(edges[c], edges[c + 1]) for station, c in colour.items()}
-    return bands
+    return tuple(bands[station] for station in graph)

@@ -67,8 +67,7 @@ class Peer(Station):
                 return
         else:
             Station.receive(self, now_ns, message)
-        if self._missed:
-            self._missed.discard(sender)
+        self._missed.discard(sender)
         self._termination.hear(message)
 
     def act(self, now_ns: int, seen: Measurement | None) -> Step:
@@ -96,17 +95,16 @@ class Peer(Station):
 
     def _update(self, now_ns: int, seen: Measurement) -> Step:
         self._rest(now_ns)
-        age_ns = self._respond(now_ns, seen)
+        wish, age_ns = self._decide(now_ns, seen, self.scheme.site.neighbours)
+        self._respond(wish, seen)
         self._termination.note_update()
         return Step(self.allocation, self._messages(now_ns), age_ns)
 
-    def _respond(self, now_ns: int, seen: Measurement) -> int | None:
-        """Renew the allocation and the reports, and return the age of those that were used."""
-        wish, age_ns = self._decide(now_ns, seen, self.scheme.site.neighbours)
+    def _respond(self, wish: Allocation, seen: Measurement) -> None:
+        """Renew the allocation and the reports."""
         if self._is_let_move():
             self.allocation = wish
         self._reports.update(self._fresh_reports(seen))
-        return age_ns
 
     def _is_let_move(self) -> bool:
         return self._rng is None or self._rng.random() < self.rules.update_probability
@@ -220,8 +218,7 @@ class SettlingPeer(Peer):
             self._wake_ns = now_ns + WAKE_AFTER * (self.rules.fallback_after_ns or 0)
         return super()._fall_back(now_ns, seen)
 
-    def _respond(self, now_ns: int, seen: Measurement) -> int | None:
-        wish, age_ns = self._decide(now_ns, seen, self.scheme.site.neighbours)
+    def _respond(self, wish: Allocation, seen: Measurement) -> None:
         # A wish that is held back still counts as a change: slow progress is not convergence.
         changes = not same_allocation(wish, self.allocation, self.rules.tolerance)
         if changes and self._is_let_move():
@@ -232,7 +229,6 @@ class SettlingPeer(Peer):
                 self._reports[neighbour], changes = report, True
         if changes or self.scheme.busy or self._fallen_back:
             self._termination.note_change()
-        return age_ns
 
     def _move_to(self, allocation: Allocation) -> None:
         self.allocation = allocation

@@ -89,10 +89,9 @@ class Station(Core):
         super().__init__(scheme.site.index, scheme.site.rules, peers)
         self.scheme = scheme
         self.allocation = silence(scheme.site.subcarriers)
-        self.heard_ns = dict.fromkeys(self.peers, 0)
         self._fallen_back = False
         self._timer = timer
-        self._not_before_ns = self._decided_ns = self.rules.delay_ns  # nothing is measured sooner
+        self.boot(0)
         #: How old reports have been when it used them, which it expects of its own too.
         self.lead_ns: int | None = None
         #: What it predicts for then, if it does.
@@ -116,7 +115,7 @@ class Station(Core):
         return self.allocation
 
     def boot(self, now_ns: int) -> None:
-        """Begin at this time, and not at zero."""
+        """Begin at this time. Nothing is measured before the delay has passed."""
         self.heard_ns = dict.fromkeys(self.peers, now_ns)
         self._not_before_ns = self._decided_ns = now_ns + self.rules.delay_ns
 
@@ -161,12 +160,9 @@ class Station(Core):
         if self.rules.schedule == "periodic":
             deadline = self._patience_ns()
             self._fallen_back = deadline is not None and now_ns >= deadline
-        elif not self._has_turn():
-            self._fallen_back = True
-            return self._fall_back(now_ns, seen)
-        else:
-            self._fallen_back = False
-        return self._update(now_ns, seen)
+            return self._update(now_ns, seen)
+        self._fallen_back = not self._has_turn()
+        return self._fall_back(now_ns, seen) if self._fallen_back else self._update(now_ns, seen)
 
     def fingerprint(self, now_ns: int) -> Hashable:
         silences = tuple(now_ns - heard for heard in self.heard_ns.values())
