@@ -28,9 +28,8 @@ TILT = 0.25  # of the opening, off the station's own share: even powers are a sa
 class Gradient(Scheme):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        shape = np.full(site.subcarriers, TILT)
-        shape[site.band] = 1
-        self._shape, self._is_on = shape, False
+        self._shape, self._is_on = np.full(site.subcarriers, TILT), False
+        self._shape[site.band] = 1
         self._neighbours = np.array(site.neighbours, dtype=np.int64)
         self._worth = np.zeros(site.subcarriers)
         self._prices = np.zeros((len(site.neighbours), site.subcarriers))
@@ -47,10 +46,8 @@ class Gradient(Scheme):
         _choose(*own, power, user, self._worth, self._kept)
         self.busy = len(reports) < len(site.neighbours) or not self._is_on
         if not self.busy:
-            prices = np.empty((len(reports), len(power)))
-            for row, report in enumerate(reports.values()):
-                prices[row] = report.values["price"]
-            power = self._next_power(power, prices)
+            prices = np.array([report.values["price"] for report in reports.values()])
+            power = self._next_power(power, prices.reshape(-1, len(power)))
             _choose(*own, power, user, self._worth, 1.0)
         return Allocation(user, power)
 

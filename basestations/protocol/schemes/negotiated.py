@@ -1,6 +1,6 @@
 """Negotiated limits: two stations try pairs of limits on the air, and keep the best trial."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from enum import IntEnum
 from itertools import product
 from typing import Any
@@ -74,18 +74,13 @@ class Negotiation(Protection):
 
     @classmethod
     def refusal(cls, rules: Rules, cells: int) -> str | None:
+        always_moves, never_leaves = rules.update_probability == 1, rules.fallback_after_ns is None
         needs = (
             (cells == 2, f"between two cells, not {cells}; name pairs in protocol.neighbours"),
             (rules.schedule == "turns", 'in turns; set protocol.schedule = "turns"'),
             (not rules.tracks, "on a still channel; use one (channel.doppler = 0)"),
-            (
-                rules.update_probability == 1,
-                "if every update is carried out; set protocol.update_probability = 1",
-            ),
-            (
-                rules.fallback_after_ns is None,
-                "if no station leaves a trial; remove protocol.fallback_after",
-            ),
+            (always_moves, "if every update is carried out; set protocol.update_probability = 1"),
+            (never_leaves, "if no station leaves a trial; remove protocol.fallback_after"),
             (rules.max_switches is None, "if users may change; remove protocol.max_switches"),
         )
         for met, need in needs:
@@ -168,13 +163,12 @@ def next_levels(rates: Mapping[Levels, float]) -> Levels | None:
     """A scan, then a pattern search: the next trial, given each one's sum rate, or None."""
     if len(rates) >= MAX_TRIALS:
         return None
-    return next((levels for levels in _candidates(rates) if levels not in rates), None)
-
-
-def _candidates(rates: Mapping[Levels, float]) -> Iterator[Levels]:
-    yield from product(_SCAN, _SCAN)
+    for levels in product(_SCAN, _SCAN):
+        if levels not in rates:
+            return levels
     first, second = best_levels(rates)
     for step, (across, up) in product(_STEPS, ((1, 0), (0, 1), (-1, 0), (0, -1))):
         levels = first + step * across, second + step * up
-        if min(levels) >= _LOWEST and max(levels) <= _HIGHEST:
-            yield levels
+        if levels not in rates and min(levels) >= _LOWEST and max(levels) <= _HIGHEST:
+            return levels
+    return None

@@ -25,11 +25,8 @@ class Optimal(Scheme):
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
         site = self.site
-        gains = {
-            f"gain_from_{station}": gain
-            for station, gain in enumerate(seen.gain_from)
-            if site.members is None or station in site.members
-        }
+        members = site.members or range(len(seen.gain_from))
+        gains = {f"gain_from_{station}": seen.gain_from[station] for station in members}
         return Report(gains, {"power": site.power, "noise": site.noise, "weights": site.weights})
 
     @classmethod

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from basestations.arrays import Flags
 from basestations.protocol.messages import Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, Scheme, with_best_users
 from basestations.protocol.settings import Site
@@ -24,17 +23,14 @@ class SoftReuse(Scheme):
             if not 0 <= self.power_ratio <= 1:
                 raise ValueError("power_ratio must lie between 0 and 1")
 
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._share = self._strong = np.zeros(site.subcarriers, bool)
+        self._share[site.band] = True
+
     def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
-        return self._spread(seen, self._flags_of_band())
-
-    def _flags_of_band(self) -> Flags:
-        strong = np.zeros(self.site.subcarriers, bool)
-        strong[self.site.band] = True
-        return strong
-
-    def _spread(self, seen: Measurement, strong: Flags) -> Allocation:
         """The whole budget, in two levels."""
-        shape = np.where(strong, 1, self.options.power_ratio)
+        shape = np.where(self._strong, 1, self.options.power_ratio)
         power = self.site.power * shape / (shape.sum() or 1)
         return with_best_users(seen, power, self.site.weights)
 
@@ -48,10 +44,6 @@ class Rntp(SoftReuse):
 
     cooperates = True
 
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self._share = self._strong = self._flags_of_band()
-
     def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
         if len(reports) == len(self.site.neighbours):
             wideband = seen.gain_from.mean(axis=2)
@@ -63,7 +55,7 @@ class Rntp(SoftReuse):
             order = np.lexsort((~self._share, np.where(self._share, INERTIA * cost, cost)))
             self._share = np.isin(range(len(cost)), order[: self._share.sum()])
             self._strong = self._share | (cost == 0)
-        return self._spread(seen, self._strong)
+        return super().decide(seen, reports, current)
 
     def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
         """Only its share is flagged, since it gives up the rest as soon as a neighbour asks."""

@@ -97,10 +97,8 @@ class TrackingAuction(Scheme):
     @classmethod
     def refusal(cls, rules: Rules, cells: int) -> str | None:
         if cells > 2:
-            return (
-                "tracks with two cells only; name pairs in protocol.neighbours, "
-                'or set protocol.scheme = "pricing"'
-            )
+            mend = 'name pairs in protocol.neighbours, or set protocol.scheme = "pricing"'
+            return f"tracks with two cells only; {mend}"
         return None
 
 
@@ -123,37 +121,12 @@ class PairwiseAuction(Auction):
         self._lone_updates = 0
 
     def decide(self, seen: Measurement, reports: Reports, current: Allocation) -> Allocation:
-        if self.site.neighbours:
-            return self._keep_to_agenda(seen, reports, current)
-        if self._lone_updates == LONE_UPDATES:
-            return current
-        self._lone_updates += 1
-        return fill_whole_band(self.site, seen)
-
-    def before_reports(self, seen: Measurement, allocation: Allocation) -> None:
-        self._pricing.before_reports(seen, allocation)
-
-    def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
-        bids = super().report(seen, allocation, neighbour)
-        charge = self._pricing.report(seen, allocation, neighbour).values["price"]
-        return Report({**bids.values, "charge": charge}, {**bids.exact, "power": allocation.power})
-
-    def details(self) -> dict[str, Any]:
-        return {}
-
-    @classmethod
-    def refusal(cls, rules: Rules, cells: int) -> str | None:
-        if rules.schedule != "turns":
-            return (
-                "needs turns with more than two cells; "
-                'set protocol.schedule = "turns", or protocol.scheme = "pricing"'
-            )
-        return super().refusal(rules, cells)
-
-    def _keep_to_agenda(
-        self, seen: Measurement, reports: Reports, current: Allocation
-    ) -> Allocation:
         """Under `turns`, each neighbour updates exactly once between two of these calls."""
+        if not self.site.neighbours:
+            if self._lone_updates == LONE_UPDATES:
+                return current
+            self._lone_updates += 1
+            return fill_whole_band(self.site, seen)
         if self._meeting is not None and self._meeting.closed:
             self._meeting = None
             self._agenda.pop(0)
@@ -173,3 +146,21 @@ class PairwiseAuction(Auction):
             standing = Standing(current, sum(charges, np.zeros(self.site.subcarriers)))
             self._meeting = Meeting(self.site, partner, leads, standing)
         return self._meeting.decide(seen, theirs, current)
+
+    def before_reports(self, seen: Measurement, allocation: Allocation) -> None:
+        self._pricing.before_reports(seen, allocation)
+
+    def report(self, seen: Measurement, allocation: Allocation, neighbour: int) -> Report:
+        bids = super().report(seen, allocation, neighbour)
+        charge = self._pricing.report(seen, allocation, neighbour).values["price"]
+        return Report({**bids.values, "charge": charge}, {**bids.exact, "power": allocation.power})
+
+    def details(self) -> dict[str, Any]:
+        return {}
+
+    @classmethod
+    def refusal(cls, rules: Rules, cells: int) -> str | None:
+        if rules.schedule != "turns":
+            mend = 'set protocol.schedule = "turns", or protocol.scheme = "pricing"'
+            return f"needs turns with more than two cells; {mend}"
+        return super().refusal(rules, cells)

@@ -66,9 +66,8 @@ class Bidder:
         alone, shared, harm, trial, mean_power = bidding.offers(
             gain, cross, self._weights, price + self._toll, owed, self._expected, self._least_trial
         )
-        return bidding.Bids(
-            alone, shared, harm, trial, price, price * self.power, price * mean_power
-        )
+        budget, spending = price * self.power, price * mean_power
+        return bidding.Bids(alone, shared, harm, trial, price, budget, spending)
 
     def _hear(self, theirs: bidding.Bids) -> None:
         """Trial powers creep towards their end, so the next bids look a little ahead of them."""

@@ -52,10 +52,11 @@ class Meeting:
         self.busy = self.closed = False
 
     def decide(self, seen: Measurement, theirs: Report | None, current: Allocation) -> Allocation:
-        if self._leads:
-            self._lead(seen, theirs, current)
-        else:
+        if not self._leads:
             self._follow(seen, theirs)
+        elif not self.closed:
+            self._lead(seen, theirs, current)
+            self.busy = not self.closed
         return self._moves[self.lot].allocation
 
     def report(self, seen: Measurement, allocation: Allocation) -> Report:
@@ -68,15 +69,12 @@ class Meeting:
 
     def _lead(self, seen: Measurement, theirs: Report | None, current: Allocation) -> None:
         """Once the lot on the air is answered, open the next or go back to the best for good."""
-        self.busy = not self.closed
-        if self.closed:
-            return
         if self.lot:
             if theirs is None or theirs.exact["lot"] != self.lot:
                 return
             if self._is_last(self._rate(seen, current) + theirs.exact["rate"]):
                 self.lot = max(self._sum_rates, key=self._sum_rates.__getitem__)
-                self.closed, self.busy = True, False
+                self.closed = True
                 return
         self.lot += 1
         self._moves[self.lot] = self._move(seen, theirs)
