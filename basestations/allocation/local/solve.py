@@ -81,9 +81,7 @@ def solve_isp(
     if limit.shape not in ((), leakage.shape[1:], leakage.shape):
         wanted = f"a number, [subcarrier] or [neighbour, subcarrier] = {leakage.shape}"
         raise _shape_error("limit", limit, wanted)
-    limits = np.empty(leakage.shape)
-    limits[:] = limit
-    flat = limits.ravel()
+    flat = np.full(leakage.shape, limit).ravel()
     return solve_arrays(gain, interference, weights, _budget(power), leakage, flat, peak=True)
 
 
@@ -131,8 +129,7 @@ def solve_arrays(
     power, rate, gap, multiplier, multipliers = filled
     if not gap <= 1e-6 * rate:
         warnings.warn(f"the powers may be {gap:.1e} bit/s/Hz short of the best", stacklevel=3)
-    gap = elsewhere if elsewhere > gap else gap
-    return LocalSolution(user, power, rate, rate + gap, multiplier, multipliers)
+    return LocalSolution(user, power, rate, rate + max(gap, elsewhere), multiplier, multipliers)
 
 
 def _users(
@@ -152,12 +149,10 @@ def _users(
 
 def _leakage(value: ArrayLike, subcarriers: int) -> Floats:
     leakage = _floats("leakage", value)
-    if leakage.shape == (subcarriers,):
-        return leakage[None]
     if leakage.shape[1:] == (subcarriers,):
         return leakage
-    if leakage.shape == (0,):  # an empty list of neighbours
-        return leakage.reshape(0, subcarriers)
+    if leakage.shape in ((subcarriers,), (0,)):  # one neighbour, or an empty list of them
+        return leakage.reshape(-1, subcarriers)
     wanted = f"[subcarrier] or [neighbour, subcarrier], with {subcarriers} subcarriers"
     raise _shape_error("leakage", leakage, wanted)
 
