@@ -25,8 +25,8 @@ STUCK_BEATS = 20
 def judged(setup: Setup) -> tuple[Run | None, str | None]:
     """A traced run, and its first fault."""
     try:
-        outcome = Run(setup, trace=True).advance()
-        return outcome, next(_faults_of(outcome), None)
+        run = Run(setup, trace=True).advance()
+        return run, next(_faults_of(run), None)
     except RefusedAllocation as error:
         return None, f"broken budget: {error}"
     except Exception as error:  # whatever it is, the user wants the scenario that raises it
@@ -40,48 +40,46 @@ def differ(one: Allocation, other: Allocation, site: Site) -> bool:
     return bool((moved | ((one.user != other.user) & (one.power > least))).any())
 
 
-def _faults_of(outcome: Run) -> Iterator[str]:
-    for update in outcome.monitor.updates or []:
-        budget = outcome.setup.sites_at(update.time_ns)[update.station].power
+def _faults_of(run: Run) -> Iterator[str]:
+    for update in run.monitor.updates or []:
+        budget = run.setup.sites_at(update.time_ns)[update.station].power
         sent = update.allocation.power
         if not (sent.min() >= 0 and sent.sum() <= budget * (1 + 1e-9)):
             yield f"broken budget: {node_name(update.station)} sent {sent.sum():g} of {budget:g} W"
-    if outcome.diagnosis == "stalled" or _is_stuck_after_events(outcome):
-        waiting = ", ".join(
-            node_name(one.index) for one in outcome.nodes.stations_up if not one.converged
-        )
+    if run.diagnosis == "stalled" or _is_stuck_after_events(run):
+        waiting = ", ".join(node_name(s.index) for s in run.nodes.stations_up if not s.converged)
         yield f"stall: {waiting} would wait for ever, with no message under way that would help"
-    believed, first = outcome.monitor.changes_at_first_belief, outcome.stations[0]
+    believed, first = run.monitor.changes_at_first_belief, run.stations[0]
     is_final = first.rules.fallback_after_ns is None and not first.scheme.controlled
-    progress = outcome.monitor.progress
+    progress = run.monitor.progress
     if is_final and progress and believed not in (None, progress.changes):
         yield "false convergence: the air changed after a station had declared the end"
-    if outcome.status == "converged":
-        yield from _moves_after_the_end(outcome)
+    if run.status == "converged":
+        yield from _moves_after_the_end(run)
 
 
-def _is_stuck_after_events(outcome: Run) -> bool:
+def _is_stuck_after_events(run: Run) -> bool:
     """Packets may flow and still not be heeded: nobody updates, or the rosters never meet."""
-    nodes, heartbeat, end_ns = outcome.nodes, outcome.setup.heartbeat, outcome.end_ns
-    if heartbeat is None or outcome.status != "timeout" or nodes.awaited:
+    nodes, heartbeat, end_ns = run.nodes, run.setup.heartbeat, run.end_ns
+    if heartbeat is None or run.status != "timeout" or nodes.awaited:
         return False
     since_ns = (nodes.last_event_ns + end_ns) // 2
-    was_losing = any(time_ns >= since_ns for time_ns in outcome.network.last_loss_ns.values())
+    was_losing = any(time_ns >= since_ns for time_ns in run.network.last_loss_ns.values())
     if was_losing or end_ns - since_ns < STUCK_BEATS * heartbeat.beat_ns:
         return False
-    is_idle = all(update.time_ns < since_ns for update in outcome.monitor.updates or [])
+    is_idle = all(update.time_ns < since_ns for update in run.monitor.updates or [])
     return is_idle or not nodes.agree
 
 
-def _moves_after_the_end(outcome: Run) -> Iterator[str]:
+def _moves_after_the_end(run: Run) -> Iterator[str]:
     """Go on without the protocol: hand each station the present air and everyone's fresh report."""
-    air, stations = outcome.air, outcome.nodes.stations_up
+    air, stations = run.air, run.nodes.stations_up
     for station in list(stations) * EXTRA_ROUNDS:
         me, site = station.index, station.scheme.site
         if station.scheme.controlled:
             reports = {CONTROLLER: station.newest[CONTROLLER].report}
         else:
-            reports = outcome.fresh_reports(station, as_held=True)
+            reports = run.fresh_reports(station, as_held=True)
         on_air = Allocation(*(rows[me] for rows in air.allocation()))
         if differ(on_air, station.best_response(air.measure(me), reports), site):
             yield f"false convergence: the run ended, but {node_name(me)} would still move"

@@ -3,8 +3,8 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from backhaul.clock import SECOND
 from backhaul.link import Fault
@@ -64,28 +64,30 @@ def explore(
             raise InputError(f"{name} = {number!r}: give a whole number from 0 up")
     parts = Parts(scenario)
     waiting, delay_ns = [Trial(scenario, parts.setup)], _delay_ns(parts)
-    failed: set[tuple[tuple[object, ...], str]] = set()
+    failed: dict[str, list[set[Any]]] = {}  # the troubles behind each kind of failure
     failures, faultless = [], None
     for trial in waiting:  # which grows, so that fewer faults come first
-        setup, troubles = trial.setup, (*trial.restarts, *trial.placement)
-        outcome, reason = judged(replace(setup, faults=(*setup.faults, *trial.placement)))
-        faultless = faultless if troubles else outcome
-        if reason is None and outcome and faultless and _promises_one_end(setup):
-            reason = _other_end(faultless, outcome)
+        setup, troubles = trial.setup, {*trial.restarts, *trial.placement}
+        run, reason = judged(replace(setup, faults=(*setup.faults, *trial.placement)))
+        faultless = faultless if troubles else run
+        if reason is None and run and faultless and _promises_one_end(setup):
+            reason = _other_end(faultless, run)
         if reason is not None:
-            kind = reason.partition(":")[0]
-            if not any((fewer, kind) in failed for fewer in _parts_of(troubles)):
+            alike = failed.setdefault(reason.partition(":")[0], [])
+            if not any(fewer < troubles for fewer in alike):
                 failures.append(failure_in(trial.scenario, reason))
-            failed.add((troubles, kind))
-        if outcome is None:
+            alike.append(troubles)
+        if run is None:
             continue
-        sent = outcome.network.trace or []
+        sent = run.network.trace or []
         since_ns = trial.restarts[-1][0] if trial.restarts else 0
         earlier = bisect_left(sent, since_ns, key=lambda transit: transit.sent_ns)
         if len(trial.placement) < (min(faults, 1) if trial.restarts else faults):
             waiting += _with_a_fault(trial, sent[: earlier + messages], delay_ns)
         if len(trial.restarts) < restarts and not trial.placement:
-            waiting += _with_a_restart(trial, sent[earlier : earlier + messages])
+            for restart in restarts_at(setup, _points_between(sent[earlier : earlier + messages])):
+                restarted = with_restart(trial.scenario, restart)
+                waiting.append(Trial(restarted, Parts(restarted).setup, (*trial.restarts, restart)))
     return Exploration(len(waiting), failures)
 
 
@@ -94,27 +96,15 @@ def _with_a_fault(trial: Trial, sent: list[Transit], delay_ns: int) -> Iterator[
         delay = Fault("delay", nth, delay_ns=delay_ns)
         for fault in (Fault("drop", nth), Fault("duplicate", nth), delay):
             if not (trial.restarts and fault.action == "duplicate"):
-                scenario = _with_keys(trial.scenario, _named(fault, sent))
+                scenario = _with_keys(trial.scenario, fault, sent)
                 yield trial._replace(scenario=scenario, placement=(*trial.placement, fault))
-
-
-def _with_a_restart(trial: Trial, sent: list[Transit]) -> Iterator[Trial]:
-    for restart in restarts_at(trial.setup, _points_between(sent)):
-        scenario = with_restart(trial.scenario, restart)
-        yield Trial(scenario, Parts(scenario).setup, (*trial.restarts, restart))
-
-
-def _parts_of(troubles: tuple[object, ...]) -> Iterator[tuple[object, ...]]:
-    for size in range(len(troubles)):
-        yield from combinations(troubles, size)
 
 
 def _delay_ns(parts: Parts) -> int:
     """So long that later messages overtake it: two round trips, or two periods."""
     setup, size = parts.setup, 8 * parts.scenario.radio.subcarriers
-    ways = [
-        setup.topology.longest_delay_ns(node_name(a), node_name(b), size) for a, b in parts.talkers
-    ]
+    longest_ns = setup.topology.longest_delay_ns
+    ways = [longest_ns(node_name(a), node_name(b), size) for a, b in parts.talkers]
     periods = [timer.period_ns for timer in setup.timers if setup.rules.schedule == "periodic"]
     round_trip = 2 * (max(ways, default=0) + setup.rules.compute_ns) + LEAST_TIMEOUT_NS
     return 2 * max([round_trip, *periods])
@@ -132,31 +122,25 @@ def _promises_one_end(setup: Setup) -> bool:
     return setup.scheme.controlled or (in_order and rules.fallback_after_ns is None)
 
 
-def _other_end(faultless: Run, outcome: Run) -> str | None:
-    if faultless.status != "converged" or outcome.diagnosis == "unsettled":  # only out of time
+def _other_end(faultless: Run, run: Run) -> str | None:
+    if faultless.status != "converged" or run.diagnosis == "unsettled":  # only out of time
         return None
-    for ours, theirs in zip(outcome.stations, faultless.stations, strict=True):
+    for ours, theirs in zip(run.stations, faultless.stations, strict=True):
         if differ(theirs.allocation, ours.allocation, ours.scheme.site):
-            return (
-                f"another fixed point: {node_name(ours.index)} ends elsewhere than without faults"
-            )
+            name = node_name(ours.index)
+            return f"another fixed point: {name} ends elsewhere than without faults"
     return None
 
 
-def _named(fault: Fault, sent: list[Transit]) -> FaultKeys:
+def _with_keys(scenario: Scenario, fault: Fault, sent: list[Transit]) -> Scenario:
+    """With the fault as a reader would name it: by the link and the kind of message."""
     *before, struck = ((t.packet.source, t.packet.target, t.packet.kind) for t in sent[: fault.nth])
-    return FaultKeys.model_validate(
-        dict(zip(("source", "target", "kind"), struck, strict=True))
-        | {"nth": before.count(struck) + 1, "action": fault.action}
-        | {"by": fault.delay_ns / SECOND or None}
-    )
-
-
-def _with_keys(scenario: Scenario, fault: FaultKeys) -> Scenario:
-    faults = [*(scenario.backhaul.faults or []), fault]
-    return scenario.model_copy(
-        update={"backhaul": scenario.backhaul.model_copy(update={"faults": faults})}
-    )
+    keys: dict[str, object] = dict(zip(("source", "target", "kind"), struck, strict=True))
+    keys |= {"nth": before.count(struck) + 1, "action": fault.action}
+    keys["by"] = fault.delay_ns / SECOND or None
+    faults = [*(scenario.backhaul.faults or []), FaultKeys.model_validate(keys)]
+    backhaul = scenario.backhaul.model_copy(update={"faults": faults})
+    return scenario.model_copy(update={"backhaul": backhaul})
 
 
 def _points_between(sent: Sequence[Transit]) -> list[int]:

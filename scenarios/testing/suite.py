@@ -1,7 +1,7 @@
 """`check_scheme`: what every scheme must pass."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
@@ -57,49 +57,48 @@ def check_scheme(
     Without, it draws a warning, unless the scheme's constructor cannot be called again.
     """
     __tracebackhide__ = True
-    scenarios = list(_scenarios(name, overrides or {}))
+    scenarios = _scenarios(name, overrides or {})
     for scenario in scenarios:
         if (reason := _fault_in(scenario)) is not None:
             raise AssertionError(f"{name}: {failure_in(scenario, reason)}")
         if not (scenario.tracks or scenario.backhaul.loss):
             for failure in explore(scenario, faults=1, messages=8).failures:
                 raise AssertionError(f"{name}: {failure}")
-    for failure in _failures_after_a_restart(scenarios):
-        told = f"{name}, after a restart: {failure}"
+    if (restarted := _failure_after_a_restart(scenarios)) is not None:
+        told = f"{name}, after a restart: {restarted}"
         if strict:
             raise AssertionError(told)
-        if _can_be_rebuilt(Parts(failure.model_copy(update={"events": None})).setup):
+        if _can_be_rebuilt(Parts(restarted.model_copy(update={"events": None})).setup):
             warnings.warn(told, stacklevel=2)
-        break
 
 
-def _failures_after_a_restart(scenarios: list[Scenario]) -> Iterator[Failure]:
+def _failure_after_a_restart(scenarios: list[Scenario]) -> Failure | None:
     """In the midst of the run, and once the stations have stopped."""
     for scenario in scenarios:
         setup = Parts(scenario).setup
-        outcome = Run(setup).advance()
-        times_ns = [min(outcome.end_ns // 2, LATEST_MIDST_NS)]
-        if outcome.status == "converged":
-            times_ns.append(outcome.end_ns + 1_000_000)
+        run = Run(setup).advance()
+        times_ns = [min(run.end_ns // 2, LATEST_MIDST_NS)]
+        if run.status == "converged":
+            times_ns.append(run.end_ns + 1_000_000)
         for restart in restarts_at(setup, times_ns):
             restarted = with_restart(scenario, restart)
             if (reason := judged(Parts(restarted).setup)[1]) is not None:
-                yield failure_in(restarted, reason)
+                return failure_in(restarted, reason)
+    return None
 
 
-def _scenarios(name: str, overrides: Mapping[str, Any]) -> Iterator[Scenario]:
-    refusals = []
-    cases = list(product(SETTINGS, ("turns", "simultaneous", "periodic")))
-    for settings, schedule in cases:
+def _scenarios(name: str, overrides: Mapping[str, Any]) -> list[Scenario]:
+    scenarios, refusals = [], []
+    for settings, schedule in product(SETTINGS, ("turns", "simultaneous", "periodic")):
         own = {"protocol.scheme": name, "protocol.schedule": schedule}
+        layers = SMALL, settings, own, overrides
         try:
-            scenario = load({}, merged(*(one.items() for one in (SMALL, settings, own, overrides))))
+            scenarios.append(load({}, merged(*(one.items() for one in layers))))
         except InputError as error:
             refusals.append(error)
-        else:
-            yield scenario
-    if len(refusals) == len(cases):
+    if not scenarios:
         raise refusals[0]
+    return scenarios
 
 
 def _fault_in(scenario: Scenario) -> str | None:
@@ -109,10 +108,8 @@ def _fault_in(scenario: Scenario) -> str | None:
     if result.optimal and result.sum_rate > result.optimal.upper_bound * (1 + 1e-9):
         return f"above the bound: {result.sum_rate:g} against {result.optimal.upper_bound:g}"
     if simulate(scenario).to_dict() != result.to_dict():
-        return (
-            "another result for the same seed: look for random numbers that are not seeded, or "
-            "for a class attribute or a global that outlives a run"
-        )
+        causes = "unseeded random numbers, or a class attribute or a global that outlives a run"
+        return f"another result for the same seed: look for {causes}"
     elsewhere = scenario.model_copy(update={"draw": scenario.draw + 1})
     return hidden_knowledge(Parts(scenario).setup, Parts(elsewhere).setup)
 
@@ -180,12 +177,8 @@ def _recording(scheme: type[Scheme], calls: list[Call]) -> type[Scheme]:
 
         return call
 
-    class Recording(scheme):  # type: ignore[valid-type,misc]
-        decide = recorded("decide")
-        before_reports = recorded("before_reports")
-        report = recorded("report")
-
-    return Recording
+    methods = {method: recorded(method) for method in ("decide", "before_reports", "report")}
+    return type("Recording", (scheme,), methods)
 
 
 def _same(one: Any, other: Any) -> bool:
