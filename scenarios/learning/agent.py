@@ -1,6 +1,6 @@
 """A station as an agent, which observes and acts alike in the environment and as a scheme."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from basestations.arrays import Floats
-from basestations.protocol.messages import Report, Reports
+from basestations.protocol.messages import NO_REPORT, Report, Reports
 from basestations.protocol.scheme import Allocation, Measurement, with_best_users
 from basestations.protocol.settings import Site, node_name
 from scenarios.runs.refusals import LockstepScheme
 from scenarios.schema.errors import InputError
 
 Observation = dict[str, NDArray[np.float32]]
-Vector = NDArray[np.float32]
 Policy = Callable[[Any], ArrayLike]  # of an `Observation`, or of its flat form
 
 MOST_DECADES = 12  # 120 dB
@@ -23,9 +22,7 @@ HALF_FULL_BITS = 1e6  # the backlog at which `queue` is one half
 
 
 class Agent(LockstepScheme):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self._message = Report()
+    _message = NO_REPORT
 
     def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
         raise NotImplementedError
@@ -57,18 +54,6 @@ def scheme_of(name: str, policy: Policy, size: int) -> type[Agent]:
 
 def on_flattened(policy: Policy, observation: Observation) -> ArrayLike:
     return policy(flattened(observation))
-
-
-def steered_by(actions: Mapping[int, Floats], size: int) -> type[Agent]:
-    """Each station does what stands under its index as it decides."""
-
-    class Steered(Agent):
-        cooperates = size > 0
-
-        def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
-            return actions[self.site.index]
-
-    return Steered
 
 
 def checked_action(action: ArrayLike, whose: str, subcarriers: int, message_size: int) -> Floats:
@@ -130,15 +115,7 @@ def observe(
     }
 
 
-def while_down(site: Site, cells: int, size: int) -> Observation:
-    """Zeros, but for which station it is."""
-    entries = layout(cells, site.subcarriers, size).items()
-    observation = {key: np.zeros(shape, np.float32) for key, (shape, _) in entries}
-    observation["station"][site.index] = 1
-    return observation
-
-
-def flattened(observation: Observation) -> Vector:
+def flattened(observation: Observation) -> NDArray[np.float32]:
     """By name, as `gymnasium.spaces.flatten` does. A policy must run without that package."""
     return np.concatenate([observation[key].ravel() for key in sorted(observation)])
 

@@ -8,25 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pettingzoo import ParallelEnv
 
 from backhaul.clock import nanoseconds
 from basestations.arrays import Floats
 from basestations.processes.run import Run
-from basestations.protocol.scheme import Scheme
+from basestations.protocol.messages import Reports
+from basestations.protocol.scheme import Allocation, Measurement
 from basestations.protocol.schemes import SCHEMES
 from basestations.protocol.settings import node_name
-from scenarios.learning.agent import (
-    Vector,
-    checked_action,
-    flattened,
-    layout,
-    observe,
-    steered_by,
-    while_down,
-    whole_number,
-)
+from scenarios.learning.agent import Agent, checked_action, flattened, layout, observe, whole_number
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
 from scenarios.runs.notes.before import notes_on
@@ -34,7 +26,7 @@ from scenarios.runs.refusals import LockstepScheme, check_keys, lockstep_overrid
 from scenarios.schema.errors import InputError, first_few, is_warning, warning
 from scenarios.schema.scenario import Scenario
 
-Observations = dict[str, Any]  # each an `Observation`, or under `flat` a `Vector`
+Observations = dict[str, Any]  # each an `Observation`, or under `flat` a vector
 Infos = dict[str, dict[str, Any]]
 Ends = dict[str, bool]
 NO_SCHEME = {"protocol.scheme": "none", "protocol.options": {}, "protocol.limits": "fixed"}
@@ -47,8 +39,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
     def __init__(self, scenario: Scenario, message_size: int, flat: bool = False) -> None:
         self._message_size, self._flat = message_size, flat
         self._actions: dict[int, Floats] = {}
-        self._scheme = steered_by(self._actions, message_size)
-        self._first, notes = in_lockstep(scenario, self._scheme)
+        self._first, notes = in_lockstep(scenario, message_size)
         for note in notes:
             warnings.warn(note, stacklevel=3)
         #: That of the present episode, for `simulate`, `compare` and studies.
@@ -63,25 +54,17 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
         self.possible_agents = list(self._indices)
         self.agents: list[str] = []
         entries = layout(cells, subcarriers, message_size).items()
-        dicts = {
-            agent: spaces.Dict({key: spaces.Box(0, top, shape) for key, (shape, top) in entries})
-            for agent in self.possible_agents
-        }
-        self.observation_spaces = {
-            agent: spaces.flatten_space(space) if flat else space for agent, space in dicts.items()
-        }
-        self.state_space = spaces.flatten_space(spaces.Tuple(dicts.values()))
-        self.action_spaces = {
-            agent: spaces.Box(0, 1, (subcarriers + message_size,)) for agent in self.possible_agents
-        }
+        self.observation_spaces: dict[str, spaces.Space[Any]] = {}
+        self.action_spaces: dict[str, spaces.Box] = {}
+        for agent in self.possible_agents:
+            space = spaces.Dict({key: spaces.Box(0, top, shape) for key, (shape, top) in entries})
+            self.observation_spaces[agent] = spaces.flatten_space(space) if flat else space
+            self.action_spaces[agent] = spaces.Box(0, 1, (subcarriers + message_size,))
+        self.state_space = spaces.flatten_space(spaces.Tuple(self.observation_spaces.values()))
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the episode under way, whose processes cannot be copied."""
-        return vars(self) | {"agents": [], "_run": None, "_parts": None, "_scheme": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state | {"_actions": {}}
-        self._scheme = steered_by(self._actions, self._message_size)
+        return vars(self) | {"agents": [], "_run": None, "_actions": {}}
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -98,7 +81,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
         if seed is not None:
             self.np_random = np.random.default_rng(seed)
         self.close()
-        self._parts = parts = parts_under(self._scheme, self.scenario)
+        parts = steered(self.scenario, self._actions, self._message_size)
         self._run = run = Run(replace(parts.setup, warmup_ns=0))  # every step has its reward
         run.advance_to_decisions(parts.setup.timers[0].next_tick(parts.rules.delay_ns))
         self._observe(run)
@@ -113,7 +96,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
             raise InputError("step: no episode is under way; call reset")
         self._actions.update(self._checked(actions))
         rates, cell_rates = self._rates_of_a_period(run)
-        is_user = self._parts.channel.is_user > 0
+        is_user = run.setup.channel.is_user > 0
         rewards, infos = {}, {}
         for agent, index in self._indices.items():
             users = run.air.cells[index]
@@ -124,7 +107,7 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
         terminations, truncations = dict.fromkeys(agents, False), dict.fromkeys(agents, run.is_over)
         return self._observations, rewards, terminations, truncations, infos
 
-    def state(self) -> Vector:
+    def state(self) -> NDArray[np.float32]:
         """For a central critic: all agents' flat observations, one after another."""
         if self._run is None:
             raise InputError("state: no episode has begun; call reset")
@@ -141,10 +124,8 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
             given = first_few(list(actions)) if isinstance(actions, Mapping) else None
             raise InputError(f"actions: {wanted}" + (f", not for {given}" if given else ""))
         sizes = self.scenario.radio.subcarriers, self._message_size
-        return {
-            index: checked_action(actions[agent], agent, *sizes)
-            for agent, index in self._indices.items()
-        }
+        agents = self._indices.items()
+        return {index: checked_action(actions[agent], agent, *sizes) for agent, index in agents}
 
     def _rates_of_a_period(self, run: Run) -> tuple[Floats, Floats]:
         """Run it, or what the horizon leaves of it, and observe its end. Of users, and of cells."""
@@ -164,11 +145,13 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
     def _observe(self, run: Run) -> None:
         run.air.advance(run.clock.now_ns)
         self._observations: Observations = {}
-        self._vectors: list[Vector] = []  # apart, since a caller may change what it is handed
+        self._vectors: list[NDArray[np.float32]] = []  # apart, as a caller may change its own
         for agent, index in self._indices.items():
             station, size = run.stations[index], self._message_size
-            if run.nodes.is_blind(index):
-                observation = while_down(station.scheme.site, len(run.stations), size)
+            if run.nodes.is_blind(index):  # zeros, but for which station it is
+                entries = layout(len(run.stations), self.scenario.radio.subcarriers, size).items()
+                observation = {key: np.zeros(shape, np.float32) for key, (shape, _) in entries}
+                observation["station"][index] = 1
             else:
                 seen, reports = run.inputs_of(index)
                 observation = observe(station.scheme.site, seen, reports, station.allocation, size)
@@ -176,11 +159,11 @@ class StationsEnv(ParallelEnv):  # type: ignore[misc]  # PettingZoo ships no typ
             self._observations[agent] = vector.copy() if self._flat else observation
 
 
-def in_lockstep(given: Scenario, scheme: type[Scheme]) -> tuple[Scenario, list[str]]:
+def in_lockstep(given: Scenario, message_size: int) -> tuple[Scenario, list[str]]:
     """Under the scheme `none`, since the agents' has no name. And the warnings."""
     keys = NO_SCHEME | lockstep_overrides(Parts(given))
     scenario = scenario_of(given.to_dict(), keys, given.origin)
-    check_keys(parts := parts_under(scheme, scenario))
+    check_keys(parts := steered(scenario, {}, message_size))
     if parts.pairs is not None and not parts.members:
         raise InputError("protocol.neighbours: only the stations in it are agents; name a pair")
     if parts.setup.timers[0].next_tick(parts.rules.delay_ns) >= parts.setup.horizon_ns:
@@ -189,9 +172,17 @@ def in_lockstep(given: Scenario, scheme: type[Scheme]) -> tuple[Scenario, list[s
     return scenario, [*_overruled(given), *notes]
 
 
-def parts_under(scheme: type[Scheme], scenario: Scenario) -> Parts:
+def steered(scenario: Scenario, actions: Mapping[int, Floats], message_size: int) -> Parts:
+    """Each station does what stands under its index in `actions` as it decides."""
+
+    class Steered(Agent):
+        cooperates = message_size > 0
+
+        def action(self, seen: Measurement, reports: Reports, current: Allocation) -> Floats:
+            return actions[self.site.index]
+
     parts = Parts(scenario)
-    parts.scheme = scheme
+    parts.scheme = Steered
     return parts
 
 
