@@ -202,7 +202,7 @@ class Record(Table):
     traffic: list[CellLoad] | None = None
     """One entry a cell. Null without traffic."""
 
-    # And those of 0.2.0 lack these.
+    # And those of 0.2.0 lack these. A new key goes last, and has a default too.
     lost_messages: int | None = None
     """How many of the `messages` were lost on the way, to faults, full queues or outages."""
     recoveries: list[Recovery] | None = None

@@ -110,7 +110,7 @@ class FaultKeys(Table):
     """Who it is for. By default anyone."""
     kind: Annotated[MessageKind | None, any_case(MessageKind)] = None
     """As in the trace: `report`, `token`, `unchanged`, `wake-up`, `announcement`, `alive`,
-    `gains`,    `assignment` or `ack`. By default any."""
+    `gains`, `assignment` or `ack`. By default any."""
     nth: fields.Count = Field(1, ge=1)
     """Which of the matching messages is struck, counted from 1, retransmissions too."""
     action: Annotated[Action, any_case(Action)]

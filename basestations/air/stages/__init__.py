@@ -1,14 +1,18 @@
 """The stages of a slot. Each file holds one, and all have the same shape.
 
-Its `Stage` lives in Python. Its `state` is a named tuple for the kernel, which calls those of these
-routines that the file defines, each with the state, the `Signals`, the `Knowledge` and the `Span`:
+Its `Stage` lives in Python, and its `state` is a named tuple for the kernel. `run_slots` names
+each routine of these three that the file has, and hands it the state, the `Signals` (as `air`), the
+`Knowledge` and the `Span`:
 
 - `choose`, before the air is scored;
 - `observe`, just after that;
 - `learn`, once the rates are final.
 
-A run that lacks the stage has None for its state, and the routines then compile to nothing. Stages
+A run that lacks the stage has None for its state, so each routine first returns on that. Stages
 hand each other nothing but `Signals` and `Knowledge`.
+
+A link of no latency takes a hop, which is no time. A stage that only measures should set
+`allows_hops` and skip spans whose `unit` is not NS, or it changes what such runs score.
 """
 
 from typing import Any, ClassVar, Generic, TypeVar

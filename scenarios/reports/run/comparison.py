@@ -11,6 +11,7 @@ from scenarios.reports.run.summary import CELLS_SHOWN, file_numbers, heading
 from scenarios.reports.wording import Grid, duration, listed, share, table
 from scenarios.runs import objective
 from scenarios.runs.record import Record
+from scenarios.schema.cells import RadioKeys
 
 
 def comparison_grid(results: Mapping[str, Record]) -> Grid:
@@ -103,8 +104,7 @@ def _on_limits(results: Mapping[str, Record]) -> list[str]:
     fixed, searched = results.get("average"), results.get("average, negotiated")
     if fixed is None or searched is None or fixed.sum_rate >= 0.9 * searched.sum_rate:
         return []
-    radio = fixed.scenario["radio"]
-    noise = radio["noise_density"] * radio["bandwidth"] / radio["subcarriers"]
+    noise = RadioKeys.model_validate(fixed.scenario["radio"]).noise
     leakage, bound = max(cell.leakage_w for cell in fixed.leakage), bound_of(results)
     why = "is too tight, and holds the powers down"
     if leakage > max(noise, *(cell.leakage_w for cell in searched.leakage)):
