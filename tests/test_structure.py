@@ -31,6 +31,7 @@ UNIT_TESTS = (
     "scenarios/studies/test_fingerprints.py",
     "scenarios/studies/test_intervals.py",
     "scenarios/studies/test_stress_verdicts.py",
+    "scenarios/studies/test_tuning.py",
     "scenarios/test_mathtext.py",
     "scenarios/test_urban_macro.py",
 )

@@ -17,6 +17,7 @@ from basestations.radio.channel import Channel
 
 CHANNEL_STREAM, BACKHAUL_STREAM, STATION_STREAM, GEOMETRY_STREAM = range(4)
 TRAFFIC_STREAM, ERROR_STREAM, SAMPLE_STREAM, SCHEME_STREAM, OFFSET_STREAM = range(4, 9)
+AXIS_STREAM = 9  # of a study
 
 
 class Event(NamedTuple):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from scenarios.api.runs import axes_or_new
 from scenarios.reports.wording import counted, html_table
-from scenarios.runs.loading import scenario_of
 from scenarios.schema.errors import InputError, warning
 from scenarios.schema.scenario import Origin, Scenario
 
@@ -126,6 +125,7 @@ def load_row(folder: str | Path, row: int) -> Scenario:
 
 def scenario_of_row(folder: Path, row: int) -> Scenario:
     from scenarios.studies.execution.fingerprints import own_fingerprints
+    from scenarios.studies.planning.drawn_axes import scenario_in
     from scenarios.studies.storage.provenance import doubt_about
     from scenarios.studies.storage.study_folder import read_plan, stored_row
 
@@ -142,4 +142,5 @@ def scenario_of_row(folder: Path, row: int) -> Scenario:
                 "this run may differ from the stored one."
             )
         )
-    return scenario_of(plan.points[point].scenario, {"draw": draw}, Origin(notes=tuple(notes)))
+    keys, origin = plan.points[point].scenario, Origin(notes=tuple(notes))
+    return scenario_in(draw, keys, plan.drawn_at(point), origin)

@@ -19,15 +19,16 @@ from scenarios.studies.analysis.budget import budgets
 from scenarios.studies.execution.fingerprints import own_fingerprints
 from scenarios.studies.execution.runner import Backlog, Runner, ignored_in_error, show_progress
 from scenarios.studies.execution.workers import open_pool, pool_for
+from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned, plan_study
 from scenarios.studies.planning.name_checks import check_columns
-from scenarios.studies.planning.plan import Plan
+from scenarios.studies.planning.plan import Plan, Probe
 from scenarios.studies.planning.study_file import Source
 from scenarios.studies.resuming import plan_again
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.provenance import warnings_of
 from scenarios.studies.storage.study_folder import open_folder, outputs_of
-from scenarios.studies.stress.findings import Stressed, stress_findings, stress_rows
+from scenarios.studies.stress.findings import Stressed, notes_on_draws, stress_findings, stress_rows
 from scenarios.studies.stress.trials import PlannedStress, plan_stress, store_stress, stored_stress
 
 
@@ -61,7 +62,7 @@ def run_and_report(
     stress = plan_stress(planned) if options.stress else None
     plan = planned.plan.model_copy(update={"fingerprints": own_fingerprints(planned.plan)})
     with open_folder(out, plan, options.mat) as journal:
-        own, extra = Backlog(journal, planned.scenarios, options.rerun_changed), None
+        own, extra = Backlog(journal, planned.cases, options.rerun_changed), None
         if stress:
             extra = _begin_stress(out, own, stress, options.rerun_changed)
         if own.missing or (extra and extra.missing):
@@ -72,13 +73,15 @@ def run_and_report(
 def _begin_stress(out: Path, own: Backlog, stress: PlannedStress, rerun_changed: bool) -> Backlog:
     outputs = writing.outputs_in(out, "stress").values()
     writing.guard(outputs, new_study=stored_stress(own.journal) is None)
-    journal = Journal(own.journal.database, own.journal.plan, list(stress.scenarios))
+    journal = Journal(own.journal.database, own.journal.plan, list(stress.cases))
     store_stress(journal, stress.plan)
-    extra = Backlog(journal, list(stress.scenarios.values()), rerun_changed)
+    extra = Backlog(journal, list(stress.cases.values()), rerun_changed)
     parts = f"{own.missing:,} of the study, and {extra.missing:,} of its stress test"
     hint = "; stress.at picks fewer points" if extra.missing else ""
     total = own.missing + extra.missing
     print(f"In all, {total:,} runs are missing: {parts}{hint}", file=sys.stderr)
+    for note in notes_on_draws(stress.plan, own.journal.plan.draws):
+        print(note, file=sys.stderr)
     return extra
 
 
@@ -89,16 +92,16 @@ def _run_missing(
     if not options.rerun_changed:  # now, while the user can still save the time
         for warning in warnings_of(Counter(own.doubts.values())):
             print(warning, file=sys.stderr)
-    everything = [*own.scenarios, *(one.scenario for one in probes or [])]
-    everything += extra.scenarios if extra else []
+    everything: list[Case | Probe] = [*own.cases, *(probes or []), *(extra.cases if extra else [])]
+    schemes = [one.scenario.protocol.scheme for one in everything]
     with open_pool(options.workers, options.scheduler) as pool:
-        workers = pool_for((one.protocol.scheme for one in everything), pool, options.workers == 1)
+        workers = pool_for(schemes, pool, options.workers == 1)
         if own.missing:
             journal.remove(own.to_replace)
             with show_progress(own.finished, own.total) as advance:
                 if probes is not None:
-                    journal.findings = ignored_in_error(plan, own.scenarios, probes, workers)
-                runner = Runner(journal, own.scenarios, workers, advance)
+                    journal.findings = ignored_in_error(plan, planned.scenarios, probes, workers)
+                runner = Runner(journal, own.cases, workers, advance)
                 if plan.shown_details and not own.finished:  # a misspelling need not cost all draws
                     runner.run(draws=1)
                     _check_columns(journal, is_final=False)
@@ -107,7 +110,7 @@ def _run_missing(
             _check_columns(journal, is_final=True)
             extra.journal.remove(extra.to_replace)
             with show_progress(extra.finished, extra.total) as advance:
-                Runner(extra.journal, extra.scenarios, workers, advance).run(plan.draws)
+                Runner(extra.journal, extra.cases, workers, advance).run(plan.draws)
 
 
 def redraw(folder: Path, mat: bool) -> Reported:

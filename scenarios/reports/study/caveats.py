@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios.reports.wording import counted
+from scenarios.reports.study.scales import value_text
+from scenarios.reports.wording import counted, listed
 from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.notes.after import FEW_FILES
 from scenarios.runs.objective import NO_BOUND_FOR_FILES, fair_doubts, objective_of
@@ -12,6 +13,7 @@ from scenarios.schema.errors import warning
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import LEAST_DRAWS
 from scenarios.studies.planning.columns import FAILED
+from scenarios.studies.planning.plan import Value
 from scenarios.studies.storage.provenance import warnings_of
 from scenarios.studies.stress.findings import Stressed
 
@@ -24,7 +26,7 @@ _NO_YARDSTICK = {
 
 def warnings(summary: Summary, stressed: Stressed | None = None) -> list[str]:
     checks = _on_percentiles, _on_agreement, _on_details, _on_files, _on_the_bound, _on_versions
-    found = [line for check in (*checks, _on_runs) for line in check(summary)]
+    found = [line for check in (*checks, _on_tuning, _on_runs) for line in check(summary)]
     found += stressed.warnings if stressed else []
     return [*warnings_of(summary.run_counts.doubts), *summary.plan.notes, *summary.findings, *found]
 
@@ -158,12 +160,31 @@ def _on_versions(summary: Summary) -> Iterator[str]:
         yield "Where a point has older runs, any columns that they lack are blank."
 
 
+def _on_tuning(summary: Summary) -> Iterator[str]:
+    plan = summary.as_run
+    for axis in plan.tuned:
+        sweep, variants = plan.axes[axis], dict[Value, list[str]]()
+        numbers = sorted(value for value in sweep.values if isinstance(value, float))
+        for points, tuning in zip(plan.candidates, summary.tunings, strict=True):
+            # A tie with another value shows that the axis does not matter there.
+            tied = np.compress(tuning.merits == tuning.merits.max(), points)
+            value, *others = {plan.points[point].place[axis] for point in tied}
+            if value is not None and value in numbers[:1] + numbers[-1:] and not others:
+                variants.setdefault(value, []).append(plan.points[points[0]].variant)
+        for value, names in variants.items():
+            yield warning(
+                f"the best {axis} is {value_text(sweep, value)}, an end of its range, at "
+                f"{counted(len(names), 'point')} of {listed([*dict.fromkeys(names)])}. "
+                "A value beyond it may be better still."
+            )
+
+
 def _on_runs(summary: Summary) -> Iterator[str]:
     run_counts = summary.run_counts
-    if (stored := run_counts.runs.sum()) < summary.plan.runs:
-        yield f"Only {stored:,} of {summary.plan.runs:,} runs are done; run the study again."
-    if failed := run_counts.outcomes[FAILED].sum():
-        yield f"{counted(failed, 'run')} failed, and the means leave them out."
+    if run_counts.stored < (runs := summary.as_run.runs):
+        yield f"Only {run_counts.stored:,} of {runs:,} runs are done; run the study again."
+    if run_counts.failed:
+        yield f"{counted(run_counts.failed, 'run')} failed, and the means leave them out."
         yield from (f"Row {row}: {error}" for row, error in run_counts.errors.items())
     if run_counts.noted:
         yield f"{counted(run_counts.noted, 'run')} left a note in runs.parquet, such as:"

@@ -16,6 +16,7 @@ from scenarios.reports.study.panels import Legend, Panel, Room, draw_classes, dr
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.name_checks import panel_axes
+from scenarios.studies.planning.round_numbers import index_of
 from scenarios.studies.planning.study_file import FigureKeys
 from scenarios.writing import FIGURE_METADATA, FIGURES_FOLDER, figure_outputs, replacing
 
@@ -181,8 +182,9 @@ def draw_one_panel(axes: Axes, summary: Summary, name: str | None, at: dict[str,
     settings = plan.figures[name]
     place = plan.places(panel_axes(plan, settings))[0] | settings.at
     for axis, value in at.items():
-        if axis not in place or value not in plan.axes[axis].values:
+        if axis not in place or (index := index_of(value, plan.axes[axis].values)) is None:
             choices = "; ".join(f"{one} from {plan.axes[one].values}" for one in place) or "none"
             raise InputError(f"{axis} = {value!r}: this figure's panels are by {choices}")
-    if legend := draw_panel(axes, Panel(summary, settings, place | at, Room())):
+        place[axis] = plan.axes[axis].values[index]
+    if legend := draw_panel(axes, Panel(summary, settings, place, Room())):
         axes.legend(legend.values(), map(as_mathtext, legend), fontsize="small")

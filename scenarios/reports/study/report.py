@@ -13,7 +13,7 @@ from rich.text import Text
 
 from backhaul.link import CLASSES
 from scenarios.reports.study.caveats import warnings
-from scenarios.reports.study.scales import value_text
+from scenarios.reports.study.scales import range_text, value_text
 from scenarios.reports.study.stress import stress_section, stress_summary
 from scenarios.reports.wording import Grid, counted, duration, table
 from scenarios.runs.measures import METRICS, POOLED
@@ -33,7 +33,7 @@ _FITTING = (
 
 def summary_grid(summary: Summary, columns: list[str]) -> Grid:
     """One row a point. Columns that have no value anywhere are left out."""
-    plan = summary.plan
+    plan, axes = summary.plan, summary.as_run.axes
     columns = [
         c for c in dict.fromkeys(columns) if not all(map(math.isnan, summary.columns[c].mean))
     ]
@@ -41,13 +41,14 @@ def summary_grid(summary: Summary, columns: list[str]) -> Grid:
     rows = [
         [
             point.variant,
-            *(value_text(plan.axes[axis], value) for axis, value in point.place.items()),
+            *(value_text(axes[axis], value) for axis, value in summary.place_of(number).items()),
             _outcomes(summary, number),
             *(column[number] for column in cells),
         ]
         for number, point in enumerate(plan.points)
     ]
-    return ["variant", *plan.axes, "outcomes", *(_heading(summary, c) for c in columns)], rows
+    names = [f"best {axis}" if axes[axis].tune else axis for axis in summary.place_of(0)]
+    return ["variant", *names, "outcomes", *(_heading(summary, c) for c in columns)], rows
 
 
 def budget_grid(summary: Summary, brief: bool = False) -> Grid:
@@ -116,7 +117,10 @@ def _heading(summary: Summary, column: str) -> str:
 
 def _cells(summary: Summary, column: str) -> list[str]:
     _, scale = _time_unit(summary, column)
-    is_lopsided = _measure_in(summary, column) in POOLED
+    measure = _measure_in(summary, column)
+    is_lopsided = measure in POOLED or (
+        measure == summary.plan.measure and bool(summary.as_run.tuned)
+    )
     estimates = scale * np.transpose(summary.columns[column])
     return [_estimate(mean, low, high, is_lopsided) for mean, low, high in estimates]
 
@@ -179,8 +183,9 @@ def write_page(
             for name, kind in CLASSES.items()
         },
         summary=summary_grid(summary, columns),
-        value_text=value_text,
+        as_run=summary.as_run,
+        range_text=range_text,
         first=json.dumps(plan.scenario, indent=1, ensure_ascii=False),
-        points="\n".join(point.model_dump_json() for point in plan.points),
+        points="\n".join(point.model_dump_json() for point in summary.as_run.points),
     )
     write_whole(path, page)

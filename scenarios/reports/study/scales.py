@@ -25,6 +25,7 @@ LONG_TIMES = (
     *("horizon", "warmup", "fallback_after", "give_up_after"),
     *(".start", ".end", ".by", ".at", ".down_for"),
 )
+_VALUES_SHOWN = 12
 TIME_UNIT = re.compile(r"( *[(\[](in )?(s|ms|sec|seconds)[)\]]|,? in (s|ms|seconds))$")
 
 
@@ -43,6 +44,17 @@ def value_text(sweep: Sweep, value: Value | None) -> str:
         with suppress(ValueError):
             return duration(float(value)) if math.isfinite(float(value)) else str(value)
     return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def range_text(sweep: Sweep) -> str:
+    unit = " p" if sweep.in_p else f" {sweep.unit or ''}".rstrip()
+    values = [value_text(sweep, value) + unit for value in sweep.values]
+    if sweep.drawn:
+        how = {"whole": "as a whole number", "in dB": "evenly in dB"}.get(sweep.drawn, "evenly")
+        return f"{values[0]} to {values[1]}, drawn {how}"
+    if len(values) > _VALUES_SHOWN:
+        values[_VALUES_SHOWN - 2 : -1] = ["..."]
+    return ("the best of " if sweep.tune else "") + ", ".join(values)
 
 
 def positions_of(sweep: Sweep) -> tuple[list[Value], Floats]:

@@ -18,32 +18,32 @@ from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import Grid, counted, listed, table
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.planning.plan import Plan
-from scenarios.studies.stress.assessment import FLIPS, HOLDS, MOVES, NEGLIGIBLE, UNCLEAR, VERDICTS
+from scenarios.studies.stress.assessment import GAIN, HOLDS, LOSS, NEGLIGIBLE, UNSURE, VERDICTS
 from scenarios.studies.stress.findings import Stressed, StressFinding
 from scenarios.writing import STRESS_FILE, STRESS_PDF, STRESS_PNG
 
 MOST_POINTS_DRAWN = 30
 VERDICTS_SHOWN = 10
 # Fill and ink. The worse is the darker, so that the picture reads in grey.
-_COLOURS = {
-    FLIPS: ("#a61c1c", "white"),
-    MOVES: ("#f0a848", "black"),
-    UNCLEAR: ("#f2f2f2", "#555555"),
-    HOLDS: ("#c2e0f4", "black"),
-}
+_COLOURS = {LOSS: ("#a61c1c", "white"), UNSURE: ("#cccccc", "black"), GAIN: ("#dceffa", "black")}
 
 
 def stress_headline(stressed: Stressed) -> str:
-    counts = Counter(finding.assessment.verdict for finding in stressed.findings)
-    tally = ", ".join(f"{verdict} {counts[verdict]:,}" for verdict in VERDICTS)
-    return f"Stress test, {counted(len(stressed.findings), 'comparison')}: {tally}"
+    signs = Counter(finding.sign for finding in stressed.findings)
+    verdicts = Counter(finding.assessment.verdict for finding in stressed.findings)
+    return (
+        f"Stress test, {counted(len(stressed.findings), 'comparison')}: "
+        f"a gain in {signs[GAIN]:,}, a loss in {signs[LOSS]:,}, unsure in {signs[UNSURE]:,}. "
+        f"Its size: {', '.join(f'{verdict} {verdicts[verdict]:,}' for verdict in VERDICTS)}"
+    )
 
 
 def stress_summary(plan: Plan, stressed: Stressed) -> Iterator[RenderableType]:
     """For the terminal."""
     yield Text(stress_headline(stressed), "bold")
-    if doubtful := [one for one in _worst_first(stressed) if one.assessment.verdict != HOLDS]:
-        yield from (Text(), table(*_grid(plan, doubtful[:VERDICTS_SHOWN]), left=3))
+    worst = _worst_first(stressed)
+    if doubtful := [one for one in worst if (one.sign, one.assessment.verdict) != (GAIN, HOLDS)]:
+        yield from (Text(), table(*_grid(plan, doubtful[:VERDICTS_SHOWN]), left=4))
         yield Text(f"and {len(rest):,} more\n" if (rest := doubtful[VERDICTS_SHOWN:]) else "")
     yield from map(Text, _left_out_lines(stressed))
     yield Text(f"{_rule(stressed)} All verdicts are in {STRESS_FILE}.\n")
@@ -62,8 +62,8 @@ def stress_section(plan: Plan, stressed: Stressed, folder: Path) -> dict[str, ob
 
 def _rule(stressed: Stressed) -> str:
     return (
-        f"A gain holds if it surely shifts by less than {100 * stressed.plan.margin:g}% of itself, "
-        f"or {NEGLIGIBLE:.1%} of the baseline."
+        f"A gain or a loss holds if it surely shifts by less than {100 * stressed.plan.margin:g}% "
+        f"of itself, or {NEGLIGIBLE:.1%} of the baseline."
     )
 
 
@@ -85,11 +85,11 @@ def _worst_first(stressed: Stressed) -> list[StressFinding]:
 def _grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = None) -> Grid:
     """With `alpha`, it has each shift's interval, the margin and the whole note too."""
     rows = []
-    for trial, evidence, assessment in findings:
-        point = plan.points[trial.points[0]]
+    for trial, number, evidence, assessment, sign in findings:
+        point = plan.points[number]
         place = [value_text(plan.axes[axis], value) for axis, value in point.place.items()]
         gains = (evidence.before.value, evidence.after.value) if evidence else (math.nan, math.nan)
-        row = [assessment.verdict, trial.change, point.variant, *place, *map(_gain, gains)]
+        row = [sign, assessment.verdict, trial.change, point.variant, *place, *map(_gain, gains)]
         needed = f"needs ~{assessment.draws_needed:,} draws" if assessment.draws_needed else ""
         if alpha is None:
             row.append(needed or assessment.note)
@@ -100,7 +100,8 @@ def _grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = N
             row.append("; ".join(filter(None, (assessment.note, needed))))
         rows.append(row)
     more = [] if alpha is None else ["shift", "margin"]
-    return ["verdict", "change", "variant", *plan.axes, "gain", "becomes", *more, "note"], rows
+    words = "sign", "verdict", "change", "variant"
+    return [*words, *plan.axes, "gain", "becomes", *more, "note"], rows
 
 
 def save_stress_figure(folder: Path, plan: Plan, stressed: Stressed) -> None:
@@ -110,14 +111,14 @@ def save_stress_figure(folder: Path, plan: Plan, stressed: Stressed) -> None:
 
 def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
     """A row for each point and a column for each change, with the gain in every cell."""
-    by_harm = list(dict.fromkeys(one.trial.points[0] for one in _worst_first(stressed)))
+    by_harm = list(dict.fromkeys(one.point for one in _worst_first(stressed)))
     points = sorted(by_harm[:MOST_POINTS_DRAWN])
     changes = list(dict.fromkeys(one.trial.change for one in stressed.findings))
     names = [as_mathtext(_point_text(plan, point), 40) for point in points]
-    width = max(2.2 + 0.95 * (len(changes) + 1) + 0.03 * max(map(len, names)), 6)
+    width = max(2.2 + 1.15 * (len(changes) + 1) + 0.03 * max(map(len, names)), 6)
     figure = Figure(figsize=(width, 1.1 + 0.42 * len(points)), layout="constrained")
     axes = figure.subplots()
-    found = {(one.trial.points[0], one.trial.change): one for one in stressed.findings}
+    found = {(one.point, one.trial.change): one for one in stressed.findings}
     for row, point in enumerate(points):
         cells = [found.get((point, change)) for change in changes]
         known = [one.evidence for one in cells if one and one.evidence]
@@ -127,8 +128,8 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
             words, (fill, ink) = "left out", ("white", "#777777")
             if finding:
                 gain = finding.evidence.after.value if finding.evidence else math.nan
-                words = f"{_gain(gain)}\n{finding.assessment.verdict}"
-                fill, ink = _COLOURS[finding.assessment.verdict]
+                words = f"{finding.sign} {_gain(gain)}\n{finding.assessment.verdict}"
+                fill, ink = _COLOURS[finding.sign]
             axes.add_patch(Rectangle((column - 0.48, row - 0.46), 0.96, 0.92, facecolor=fill))
             axes.text(column, row, words, ha="center", va="center", color=ink)
     axes.set(xlim=(-0.5, len(changes) + 0.5), ylim=(len(points) - 0.5, -0.5))

@@ -2,14 +2,14 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from basestations.arrays import Floats, Ints
-from scenarios.runs.measures import EDGE_PERCENTILE, LISTS, METRICS, POOLED, better_of
+from scenarios.runs.measures import EDGE_PERCENTILE, LISTS, METRICS, MORE, POOLED, better_of
 from scenarios.studies.analysis.intervals import (
     LEAST_DRAWS,
     Estimate,
@@ -18,8 +18,9 @@ from scenarios.studies.analysis.intervals import (
     percentile_interval,
     wilson,
 )
+from scenarios.studies.analysis.tuning import Tuning, tunings_of
 from scenarios.studies.planning.columns import FAILED, RESERVED, SHARES, Row
-from scenarios.studies.planning.plan import Plan
+from scenarios.studies.planning.plan import Plan, Value
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.provenance import CHANGED, Doubt, doubt_about, is_outdated
 
@@ -31,7 +32,8 @@ class RunCounts:
     """What the stored runs say beyond their measures: how they ended, and what is amiss."""
 
     def __init__(self, plan: Plan, details: Collection[str]) -> None:
-        self._plan, points = plan, len(plan.points)
+        self._plan, points = plan, len(plan.candidates)
+        self.stored = self.failed = 0  # of all runs; the arrays count those that score a point
         self.runs = np.zeros(points, int)
         self.outcomes = {name: np.zeros(points, int) for name in SHARES.values()}
         #: For each column, the points that have runs from before it existed.
@@ -47,24 +49,22 @@ class RunCounts:
         self.outdated = 0  # how many runs may hold results that have since been corrected
         self.users_with_traffic = self.users_with_files = 0
 
-    def add(self, draw: int, point: int, row: Row) -> None:
+    def add(self, draw: int, point: int, row: Row, scores: int | None) -> None:
+        """`scores` is the reported point that the run counts for, unless tuning passed it over."""
         plan, number = self._plan, self._plan.row_number(draw, point)
-        self.runs[point] += 1
-        for name in filter(None, (row["status"], row.get("diagnosis"))):
-            self.outcomes[name][point] += 1
+        doubt = doubt_about(row, plan.points[point].scheme, plan.fingerprints)
+        self.stored += 1
+        if scores is not None:
+            self._count(scores, row, is_changed=doubt is not None and doubt[1] == CHANGED)
         if row["status"] == FAILED:
+            self.failed += 1
             if len(self.errors) < ERRORS_KEPT and row["error"] not in self.errors.values():
                 self.errors[number] = row["error"]
             return
         self.versions.add(row["version"])
         self.outdated += is_outdated(row["version"], plan.points[point].scenario)
-        if doubt := doubt_about(row, plan.points[point].scheme, plan.fingerprints):
+        if doubt:
             self.doubts[doubt] += 1
-            self.changed[point] += doubt[1] == CHANGED
-        for name, runs in self.giving.items():
-            runs[point] += row.get(name) is not None
-        for name in self.lacks.keys() - row.keys():
-            self.lacks[name][point] = True
         if row.get("files_per_user") is not None:
             self.users_with_traffic += len(row["user_rates"])
             self.users_with_files += len(row["perceived_throughputs_mbps"])
@@ -73,12 +73,24 @@ class RunCounts:
             if own not in self.notes.values() and len(self.notes) < NOTES_KEPT:
                 self.notes[number] = own
 
+    def _count(self, point: int, row: Row, is_changed: bool) -> None:
+        self.runs[point] += 1
+        self.changed[point] += is_changed
+        for name in filter(None, (row["status"], row.get("diagnosis"))):
+            self.outcomes[name][point] += 1
+        for name, runs in self.giving.items():
+            runs[point] += row.get(name) is not None
+        for name in self.lacks.keys() - row.keys() if row["status"] != FAILED else ():
+            self.lacks[name][point] = True
+
 
 @dataclass(frozen=True)
 class Summary:
-    """Each list and array has one entry a point."""
+    """Each list and array has one entry a reported point."""
 
     plan: Plan
+    as_run: Plan  # with its drawn and tuned axes
+    tunings: list[Tuning]
     run_counts: RunCounts
     findings: list[str]
     columns: dict[str, Estimate]
@@ -86,19 +98,32 @@ class Summary:
     distributions: dict[str, Floats]  # [point, percentile from 0 to 100], for each of LISTS
     gain_replicates: Floats  # [point, replicate], for the budget; NaN where it cannot use them
 
+    def place_of(self, point: int) -> dict[str, Value | None]:
+        """With the values of the tuned axes that are best over all draws."""
+        best = self.as_run.points[self.as_run.candidates[point][self.tunings[point].best]]
+        return {
+            axis: value for axis, value in best.place.items() if not self.as_run.axes[axis].drawn
+        }
+
 
 def summarise(journal: Journal) -> Summary:
-    plan, resampling = journal.plan, Resampling(journal.plan.draws)
+    plan, resampling = journal.plan.reported(), Resampling(journal.plan.draws)
     details = list(dict.fromkeys([*journal.details(), *plan.shown_details]))
-    run_counts, gains = RunCounts(plan, details), Gains(plan, resampling)
-    columns = _means(journal, [*METRICS, *details], run_counts, gains)
+    run_counts, gains = RunCounts(journal.plan, details), Gains(plan, resampling)
+    tunings = tunings_of(journal)
+    columns = _means(journal, tunings, [*METRICS, *details], run_counts, gains)
     columns |= {
         column: wilson(run_counts.outcomes[one], run_counts.runs) for column, one in SHARES.items()
     }
-    edges, resampled, distributions = _pooled(journal, resampling)
+    edges, resampled, distributions = _pooled(journal, tunings, resampling)
     columns |= edges
     gain_columns, baseline, replicates = gains.over_the_best(columns[plan.measure], resampled)
     columns |= gain_columns
+    shortfall = np.array([tuning.shortfall for tuning in tunings])
+    _allow_for_tuning(plan, columns, shortfall, baseline)
+    for point in np.flatnonzero(shortfall + shortfall[baseline]) if plan.budget else ():
+        _, low, high = (float(values[point]) for values in columns["gain"])
+        replicates[point] = resampling.stretched(replicates[point], low, high)
     columns |= {name: columns.pop(name) for name in details}  # ours keep their places
     # A column that some stored runs lack would rest on fewer draws than the table says.
     lacks = run_counts.lacks | dict.fromkeys(
@@ -110,7 +135,22 @@ def summarise(journal: Journal) -> Summary:
     for name, percentiles in distributions.items():
         percentiles[lacks[name]] = np.nan
     names = [plan.points[point].variant if point >= 0 else None for point in baseline]
-    return Summary(plan, run_counts, journal.findings, columns, names, distributions, replicates)
+    results = columns, names, distributions, replicates
+    return Summary(plan, journal.plan, tunings, run_counts, journal.findings, *results)
+
+
+def _allow_for_tuning(
+    plan: Plan, columns: dict[str, Estimate], shortfall: Floats, baseline: Ints
+) -> None:
+    """An unsure choice scores below the best value, so intervals reach further on that side."""
+    measure, gain = columns[plan.measure], columns["gain"]
+    if better_of(plan.measure) == MORE:
+        columns[plan.measure] = measure._replace(high=measure.high + shortfall)
+    else:
+        columns[plan.measure] = measure._replace(low=measure.low - shortfall)
+    has_rival = baseline != np.arange(len(baseline))
+    own, theirs = shortfall * has_rival, shortfall[baseline] * has_rival
+    columns["gain"] = Estimate(gain.mean, gain.low - theirs, gain.high + own)
 
 
 def best_baseline(measures: Floats, better: int) -> Ints:
@@ -169,34 +209,37 @@ class Gains:
 
 
 def _means(
-    journal: Journal, names: list[str], run_counts: RunCounts, gains: Gains
+    journal: Journal, tunings: list[Tuning], names: list[str], run_counts: RunCounts, gains: Gains
 ) -> dict[str, Estimate]:
     """The one pass over the runs, which also fills `run_counts` and `gains`."""
-    shape = len(names), len(journal.plan.points)
+    shape = len(names), len(tunings)
+    choices = list(zip(journal.plan.candidates, tunings, strict=True))
     moments = Moments(*shape)
     for draw, rows in groupby(journal.rows(), key=lambda entry: entry[0][0]):
         values = np.full(shape, np.nan)
+        scores = {points[one.choice_for(draw)]: at for at, (points, one) in enumerate(choices)}
         for (_, point), row in rows:
-            values[:, point] = [row.get(name) for name in names]
-            run_counts.add(draw, point, row)
+            if point in scores:
+                values[:, scores[point]] = [row.get(name) for name in names]
+            run_counts.add(draw, point, row, scores.get(point))
         moments.add(values)
         gains.add(draw, dict(zip(names, values, strict=True)))
     return {name: moments.estimate(index) for index, name in enumerate(names)}
 
 
 def _pooled(
-    journal: Journal, resampling: Resampling
+    journal: Journal, tunings: list[Tuning], resampling: Resampling
 ) -> tuple[dict[str, Estimate], Floats, dict[str, Floats]]:
     """Over the users of all draws: each percentile, the measure's replicates, each distribution."""
-    points = len(journal.plan.points)
+    points = len(tunings)
     edges = {name: np.full((3, points), np.nan) for name in POOLED}
     replicates = np.full((points, len(resampling.counts)), np.nan)
     distributions = {name: np.full((points, 101), np.nan) for name in LISTS}
     for point in range(points):
         values = {name: (array("d"), array("B")) for name in POOLED.values()}
-        for draw, lists in journal.lists(point, values):
-            for (rates, groups), own in zip(values.values(), lists, strict=True):
-                rates.extend(own)
+        for draw, row in _scoring_rows(journal, point, tunings[point]):
+            for source, (rates, groups) in values.items():
+                rates.extend(own := row.get(source) or [])
                 groups.extend([draw % resampling.groups] * len(own))
         for name, source in POOLED.items():
             pool, group = map(np.asarray, values[source])
@@ -208,6 +251,13 @@ def _pooled(
             if name == journal.plan.measure:
                 replicates[point] = edge_replicates(pool, group, resampling)
     return {name: Estimate(*edge) for name, edge in edges.items()}, replicates, distributions
+
+
+def _scoring_rows(journal: Journal, point: int, tuning: Tuning) -> Iterator[tuple[int, Row]]:
+    for number, candidate in enumerate(journal.plan.candidates[point]):
+        for draw, row in journal.rows_of(candidate):
+            if tuning.choice_for(draw) == number:
+                yield draw, row
 
 
 def _baseline_points(plan: Plan) -> Ints:

@@ -15,6 +15,7 @@ from scenarios.runs.measures import LISTS, METRICS
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.budget import Budget, Crossing
 from scenarios.studies.planning.columns import ENDS, Row, heading
+from scenarios.studies.planning.drawn_axes import values_in
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal
 from scenarios.writing import replacing
@@ -25,17 +26,17 @@ ROWS_A_GROUP = 2_000
 
 def summary_rows(summary: Summary) -> Iterator[Row]:
     for number, point in enumerate(summary.plan.points):
-        runs = int(summary.run_counts.runs[number])
-        row: Row = {"variant": point.variant, **point.place, "runs": runs}
+        runs, axes = int(summary.run_counts.runs[number]), summary.as_run.axes
+        row: Row = {"variant": point.variant, **summary.place_of(number), "runs": runs}
         for name, estimate in summary.columns.items():
             for end, values in zip(ENDS, estimate, strict=True):
                 value = None if math.isnan(values[number]) else float(values[number])
-                row[heading(name + end, point.place)] = value
+                row[heading(name + end, axes)] = value
         row["baseline"] = summary.baseline[number]
         if summary.run_counts.changed.any():
             changed = summary.run_counts.changed[number]
             warning = f"{changed} of {runs} runs may be from before the scheme changed"
-            row[heading("warning", point.place)] = warning if changed else None
+            row[heading("warning", axes)] = warning if changed else None
         yield row | {"format_version": FORMAT_VERSION}
 
 
@@ -83,6 +84,7 @@ def write_runs(path: Path, journal: Journal) -> None:
     rows = (
         {"row": plan.row_number(draw, point), "draw": draw, "variant": plan.points[point].variant}
         | plan.points[point].place
+        | values_in(draw, plan.points[point].scenario, plan.drawn_at(point))
         | {heading(column, plan.axes): value for column, value in row.items()}
         for (draw, point), row in journal.rows()
     )

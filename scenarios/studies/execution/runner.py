@@ -25,6 +25,7 @@ from scenarios.studies.execution.workers import (
     task_of,
 )
 from scenarios.studies.planning.columns import FAILED, Row, failed_row
+from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.plan import Plan, Probe
 from scenarios.studies.storage.journal import Journal, RunKey
 from scenarios.studies.storage.provenance import BUILT_IN, Doubt, doubt_about
@@ -36,15 +37,15 @@ MOST_RUNS_IN_A_TASK = 200
 class Backlog:
     """The runs that a journal lacks, and with `rerun_changed`, those that are to be replaced."""
 
-    def __init__(self, journal: Journal, scenarios: list[Scenario], rerun_changed: bool) -> None:
-        self.journal, self.scenarios, known = journal, scenarios, journal.plan.fingerprints
+    def __init__(self, journal: Journal, cases: list[Case], rerun_changed: bool) -> None:
+        self.journal, self.cases, known = journal, cases, journal.plan.fingerprints
         #: The runs that the schemes, as they are now, are not known to have made.
         self.doubts: dict[RunKey, Doubt] = {}
         for (draw, point), row in journal.stored_rows() if known or rerun_changed else ():
-            if doubt := doubt_about(row, scenarios[point].protocol.scheme, known):
+            if doubt := doubt_about(row, cases[point].scenario.protocol.scheme, known):
                 self.doubts[draw, point] = doubt
         self.to_replace = list(self.doubts) if rerun_changed else []
-        self.total = journal.plan.draws * len(scenarios)
+        self.total = journal.plan.draws * len(cases)
         self.finished = journal.count_finished() - len(self.to_replace)
         self.missing = self.total - self.finished
 
@@ -53,12 +54,12 @@ class Runner:
     def __init__(
         self,
         journal: Journal,
-        scenarios: Sequence[Scenario],
+        cases: Sequence[Case],
         workers: WorkerPool,
         advance: Callable[[int], None],
     ) -> None:
         self._journal = journal
-        self._scenarios = scenarios
+        self._cases = cases
         self._pool, self._pickled = workers
         self._advance = advance
         self._pending: dict[Pending, list[RunKey]] = {}
@@ -67,7 +68,7 @@ class Runner:
         self._stored = 0
 
     def run(self, draws: int) -> None:
-        groups = missing_runs(self._journal, self._scenarios, draws)
+        groups = missing_runs(self._journal, self._cases, draws)
         while True:
             if not self._suspects:
                 self._top_up(groups)
@@ -103,7 +104,7 @@ class Runner:
             self._store([(runs[0], failed_row(error))])
 
     def _submit(self, runs: list[RunKey]) -> Pending:
-        return self._pool.submit(perform, task_of(runs, self._scenarios, self._pickled))
+        return self._pool.submit(perform, task_of(runs, self._cases, self._pickled))
 
     def _collect(self, future: Pending) -> bool:
         """Store a task's rows. False if its worker died."""
@@ -123,7 +124,7 @@ class Runner:
 
     def _store(self, rows: list[tuple[RunKey, Row]]) -> None:
         for (_, point), row in rows:
-            scheme = self._scenarios[point].protocol.scheme
+            scheme = self._cases[point].scenario.protocol.scheme
             row["fingerprint"] = self._journal.plan.fingerprints.get(scheme, BUILT_IN)
         self._journal.add(rows)
         self._stored += len(rows)
@@ -139,7 +140,7 @@ def ignored_in_error(
     with closing(sqlite3.connect(":memory:")) as database:
         names = [str(number) for number in range(len(tried))]
         journal = Journal(database, plan.model_copy(update={"draws": 1}), names)
-        Runner(journal, tried, workers, lambda _: None).run(draws=1)
+        Runner(journal, [Case(one, {}) for one in tried], workers, lambda _: None).run(draws=1)
         rows = [row for _, row in sorted(journal.rows())]
     as_planned = dict(zip(points, rows[len(probes) :], strict=True))
     columns = [column for column in ("sum_rate", *plan.shown) if column in METRICS]
@@ -163,12 +164,10 @@ def ignored_in_error(
     return list(warnings.values())
 
 
-def missing_runs(
-    journal: Journal, scenarios: Sequence[Scenario], draws: int
-) -> Iterator[list[RunKey]]:
+def missing_runs(journal: Journal, cases: Sequence[Case], draws: int) -> Iterator[list[RunKey]]:
     """Draw by draw, with the runs that need the same optimum kept together."""
     groups: dict[str | int, list[int]] = defaultdict(list)
-    for point, scenario in enumerate(scenarios):
+    for point, (scenario, _) in enumerate(cases):
         is_shared = parts_in_a_study(scenario).needs_optimum
         groups[central_problem(scenario) if is_shared else point].append(point)
     for draw in range(draws):

@@ -26,6 +26,7 @@ from scenarios.schema.scenario import Scenario
 from scenarios.studies.execution.fingerprints import PYTHON, SchemeDigest
 from scenarios.studies.execution.pickling import PickledScheme, is_importable, pickle_scheme
 from scenarios.studies.planning.columns import Row, failed_row, row_of
+from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.storage.journal import RunKey
 
 Pending = Future[list[tuple[RunKey, Row]]]
@@ -43,11 +44,11 @@ class Task:
 
 
 def task_of(
-    runs: Sequence[RunKey], scenarios: Sequence[Scenario], pickled: Mapping[str, PickledScheme]
+    runs: Sequence[RunKey], cases: Sequence[Case], pickled: Mapping[str, PickledScheme]
 ) -> Task:
-    names = {scenarios[point].protocol.scheme for _, point in runs}
+    names = {cases[point].scenario.protocol.scheme for _, point in runs}
     return Task(
-        [((draw, point), _at_draw(scenarios[point], draw)) for draw, point in runs],
+        [((draw, point), _with_its_gains(cases[point].at(draw))) for draw, point in runs],
         {name: pickled[name] for name in names & pickled.keys()},
     )
 
@@ -83,13 +84,13 @@ def parts_in_a_study(scenario: Scenario) -> Parts:
     return parts
 
 
-def _at_draw(scenario: Scenario, draw: int) -> Scenario:
-    drawn = scenario.model_copy(update={"draw": draw})
+def _with_its_gains(scenario: Scenario) -> Scenario:
+    """Of a channel file, a task carries only what the draw needs."""
     if (recording := scenario.recording) is not None:
-        users = np.concatenate(members_in(recording, drawn))
+        users = np.concatenate(members_in(recording, scenario))
         if len(recording.gain) > 1 or len(users) < len(recording.places):
-            drawn._recording = recording.part(draw, users)
-    return drawn
+            scenario._recording = recording.part(scenario.draw, users)
+    return scenario
 
 
 class LocalPool:

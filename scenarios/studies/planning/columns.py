@@ -10,7 +10,7 @@ import numpy as np
 
 from basestations.processes.convergence import Diagnosis
 from basestations.processes.monitor import Status
-from scenarios.runs.measures import LISTS, METRICS, MORE
+from scenarios.runs.measures import LISTS, METRICS, MORE, POOLED
 from scenarios.runs.record import Record
 from scenarios.schema.errors import LESS_MEMORY
 
@@ -82,6 +82,13 @@ def row_of(result: Record) -> Row:
         "version": result.version,
         "details": numbers_in(result.details),
     }
+
+
+def measured_in(row: Row, measure: str) -> list[float] | None:
+    """A run's one value, or for a percentile, its users'. None if it has no such measure."""
+    if measure in POOLED:
+        return row.get(POOLED[measure])
+    return None if row.get(measure) is None else [row[measure]]
 
 
 def failed_row(error: str) -> Row:

@@ -21,12 +21,20 @@ from scenarios.schema.errors import InputError
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Origin, Scenario
 from scenarios.studies.planning import study_file
+from scenarios.studies.planning.drawn_axes import Case, check_reach, range_of
 from scenarios.studies.planning.name_checks import check_names, figures_of
-from scenarios.studies.planning.plan import Plan, Point, Probe, Sweep, Value
+from scenarios.studies.planning.plan import Plan, Point, Probe, Sweep, Value, stored_keys
+from scenarios.studies.planning.round_numbers import notes_on_round_numbers
 
 DEFAULT_DRAWS = 20
 
 Indices = dict[str, int]  # for each axis that a variant is swept over, which of its values
+
+
+class GridPoint(NamedTuple):
+    variant: str
+    indices: Indices
+    scenario: Scenario
 
 
 class Planned(NamedTuple):
@@ -36,9 +44,9 @@ class Planned(NamedTuple):
     study: study_file.Study
     with_keys: Callable[[int, dict[str, Any]], Scenario]  # a point's, with more keys set last
 
-
-def stored_keys(scenario: Scenario) -> dict[str, Any]:
-    return dict(strict_json(scenario.model_dump(by_alias=True, exclude_defaults=True)))
+    @property
+    def cases(self) -> list[Case]:
+        return [Case(one, self.plan.drawn_at(point)) for point, one in enumerate(self.scenarios)]
 
 
 def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Planned:
@@ -61,7 +69,7 @@ def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Plann
         """Of the axes, those that sweep only options which the variant's schemes lack."""
         swept = {axis: set(map(option_in, study.axes[axis].key)) for axis in axes}
         found = {axis for axis in axes if None not in swept[axis]}
-        for values in product(*(study.axes[axis].values for axis in axes)) if found else ():
+        for values in product(*(study.axes[axis].listed for axis in axes)) if found else ():
             lacking = lacking_at(keys, swept_keys(dict(zip(axes, values, strict=True))))
             found = {axis for axis in found if swept[axis] <= lacking}
         return found
@@ -84,51 +92,45 @@ def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Plann
             raise InputError(f"{error} (at {where})" if where else str(error)) from None
 
     def with_keys(point: int, more: dict[str, Any]) -> Scenario:
-        name, indices = grid[point]
-        chosen = {axis: study.axes[axis].values[index] for axis, index in indices.items()}
+        name, indices, _ = grid[point]
         keys = variants[name][0] if variants else {}
-        return scenario_with(keys, [*swept_keys(chosen), *more.items()])
+        return scenario_with(keys, [*swept_keys(_chosen(study, indices)), *more.items()])
 
-    grid: list[tuple[str, Indices]] = []
-    scenarios: list[Scenario] = []
+    grid: list[GridPoint] = []
+    lower_ends: list[GridPoint] = []  # of drawn axes, which are validated but never run
     probes = []
     for name, (keys, stated) in (variants or {"": ({}, list(study.axes))}).items():
         unreached = out_of_reach(keys, stated)
         axes = [axis for axis in stated if axis not in unreached]
-        for combination in product(*(range(len(study.axes[axis].values)) for axis in axes)):
+        for combination in product(*(range(len(study.axes[axis].listed)) for axis in axes)):
             indices = dict(zip(axes, combination, strict=True))
-            chosen = {axis: study.axes[axis].values[index] for axis, index in indices.items()}
+            chosen = _chosen(study, indices)
+            point = GridPoint(name or "all", indices, scenario_at(name, keys, chosen))
+            if any(study.axes[axis].between and not indices[axis] for axis in axes):
+                lower_ends.append(point)
+                continue
             for axis in study_file.claimed_idle(study, keys, stated):
-                for value in study.axes[axis].values:
+                for value in study.axes[axis].listed:
                     with suppress(InputError):  # which may be why the variant ignores it
                         other = scenario_at(name, keys, chosen | {axis: value})
                         probes.append(Probe(len(grid), axis, other))
-            grid.append((name or "all", indices))
-            scenarios.append(scenario_at(name, keys, chosen))
+            grid.append(point)
     options.check_all_are_taken()
-    by_value: dict[str, list[list[Scenario]]] = {
-        name: [[] for _ in axis.values] for name, axis in study.axes.items()
-    }
-    for (_, indices), scenario in zip(grid, scenarios, strict=True):
-        for axis, index in indices.items():
-            by_value[axis][index].append(scenario)
-    sweeps = {name: _sweep_of(name, axis, by_value[name]) for name, axis in study.axes.items()}
+    sweeps = {name: _sweep_of(name, axis, grid + lower_ends) for name, axis in study.axes.items()}
+    scenarios = [point.scenario for point in grid]
     points = [
-        Point(
-            variant=name,
-            place={a: sweeps[a].values[indices[a]] if a in indices else None for a in sweeps},
-            scenario=stored_keys(scenario),
-        )
-        for (name, indices), scenario in zip(grid, scenarios, strict=True)
+        Point(variant=name, place=_place(sweeps, indices), scenario=stored_keys(scenario))
+        for name, indices, scenario in grid
     ]
     draws, notes = draws_of(study, scenarios)
 
     def each_point() -> Iterator[Parts]:
-        for parts in map(Parts, scenarios):  # one at a time, since a channel may be large
-            notes.extend(notes_on_inputs(parts))
+        for point in grid + lower_ends:  # one at a time, since a channel may be large
+            notes.extend(notes_on_inputs(parts := Parts(point.scenario)))
             yield parts
 
     notes.extend(notes_on_settings(each_point()))
+    notes.extend(notes_on_round_numbers(sweeps, scenarios))
     plan = Plan(
         title=study.title or ("Study" if isinstance(source, Mapping) else Path(source).stem),
         draws=draws,
@@ -142,7 +144,27 @@ def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Plann
         points=points,
     )
     check_names(plan, scenarios)
-    return Planned(plan, scenarios, probes, study, with_keys)
+    planned = Planned(plan, scenarios, probes, study, with_keys)
+    _check_lower_ends(planned, lower_ends)
+    return planned
+
+
+def _chosen(study: study_file.Study, indices: Indices) -> dict[str, Any]:
+    return {axis: study.axes[axis].listed[index] for axis, index in indices.items()}
+
+
+def _place(sweeps: dict[str, Sweep], indices: Indices) -> dict[str, Value | None]:
+    return {a: sweep.values[indices[a]] if a in indices else None for a, sweep in sweeps.items()}
+
+
+def _check_lower_ends(planned: Planned, lower_ends: list[GridPoint]) -> None:
+    plan, cases = planned.plan, planned.cases
+    tops = {axis: sweep.values[1] for axis, sweep in plan.axes.items() if sweep.drawn}
+    for variant, indices, scenario in lower_ends:
+        point = plan.find(variant, _place(plan.axes, indices) | tops)
+        assert point is not None
+        values = {axis: float(plan.axes[axis].values[indices[axis]]) for axis in cases[point].drawn}
+        check_reach(cases[point], values, scenario)
 
 
 def _anchored(source: study_file.Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
@@ -162,6 +184,8 @@ def draws_of(study: study_file.Study, scenarios: list[Scenario]) -> tuple[int, l
         raise InputError(
             f"draws: {runs:,} runs, over the limit of {size_limits.STUDY_RUNS:,}; use fewer"
         )
+    if draws < 2 and (tuned := [name for name, axis in study.axes.items() if axis.tune]):
+        raise InputError(f"axes.{tuned[0]}.tune: other draws choose each draw's value; raise draws")
     if short := [batch for batch in batches if 1 < batch < draws]:
         raise InputError(f"draws: channel.file holds only {min(short)} draws; ask for no more")
     if 1 in batches and draws > 1:
@@ -169,13 +193,20 @@ def draws_of(study: study_file.Study, scenarios: list[Scenario]) -> tuple[int, l
     return draws, []
 
 
-def _sweep_of(
-    name: str, axis: study_file.AxisKeys, by_value: Sequence[Sequence[Scenario]]
-) -> Sweep:
-    """`by_value` holds, for each of the axis's values, the scenarios that have it."""
+def _sweep_of(name: str, axis: study_file.AxisKeys, grid: list[GridPoint]) -> Sweep:
+    by_value: list[list[Scenario]] = [[] for _ in axis.listed]
+    for point in grid:
+        if name in point.indices:
+            by_value[point.indices[name]].append(point.scenario)
     if not by_value[0]:
         raise InputError(f"axes.{name}: every variant ignores it; remove it")
     understood = [_understood(axis, scenarios) for scenarios in by_value]
+    sweep = (range_of if axis.between else _list_of)(name, axis, understood)
+    _check_that_it_reaches_a_link(name, axis, by_value)
+    return sweep
+
+
+def _list_of(name: str, axis: study_file.AxisKeys, understood: list[Any]) -> Sweep:
     in_p = all(isinstance(value, str) and re.fullmatch(r"\S+ p", value) for value in understood)
     values: list[Value]
     if in_p:
@@ -186,12 +217,11 @@ def _sweep_of(
         # Infinity has no place on a scale.
         values = [f"{float(value):.12g}" for value in understood]
     else:
-        values = [_text(strict_json(value)) for value in axis.values]
+        values = [_text(strict_json(value)) for value in axis.listed]
     if len(set(values)) < len(values):
         raise InputError(f"axes.{name}.values: the same value stands twice; remove one")
-    _check_that_it_reaches_a_link(name, axis, by_value)
     label = axis.label or (f"{name} (in p)" if in_p else name)
-    return Sweep(key=axis.key, label=label, values=values, in_p=in_p)
+    return Sweep(key=axis.key, label=label, values=values, in_p=in_p, tune=axis.tune)
 
 
 def _text(value: Any) -> str:

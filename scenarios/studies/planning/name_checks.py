@@ -13,6 +13,7 @@ from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.planning.columns import LABELS, detail_columns, numbers_in
 from scenarios.studies.planning.plan import Plan, Sweep, Value
+from scenarios.studies.planning.round_numbers import index_of
 from scenarios.studies.planning.study_file import AxisKeys, FigureKeys, Study
 
 MOST_PANELS = 16
@@ -22,9 +23,10 @@ def figures_of(
     study: Study, sweeps: dict[str, Sweep], scenarios: list[Scenario]
 ) -> dict[str, FigureKeys]:
     """The figures, with `x` filled in and `at` in the values of the plan's axes."""
-    figures, first = _stated_figures(study, sweeps), {a: s.values[0] for a, s in sweeps.items()}
+    figures = _stated_figures(study, sweeps)
+    first = {axis: sweep.values[0] for axis, sweep in sweeps.items() if sweep.is_reported}
     if not figures:
-        x, at = next(iter(sweeps), None), dict(list(first.items())[1:])
+        x, at = next(iter(first), None), dict(list(first.items())[1:])
         is_crowded = math.prod(len(sweeps[name].values) for name in at) > MOST_PANELS
         figures[study.measure] = FigureKeys(x=x, y=study.measure, at=at if is_crowded else {})
     is_about_users = study.measure in POOLED or any(one.scheduling for one in scenarios)
@@ -34,7 +36,7 @@ def figures_of(
 
 
 def _stated_figures(study: Study, sweeps: dict[str, Sweep]) -> dict[str, FigureKeys]:
-    figures = {}
+    figures, first = {}, next((axis for axis in sweeps if sweeps[axis].is_reported), None)
     for name, figure in study.figures.items():
         if not re.fullmatch(r"[\w-]{1,60}", name):
             raise InputError(f"figures.{name}: this names a file; use letters, digits, _ and -")
@@ -42,8 +44,8 @@ def _stated_figures(study: Study, sweeps: dict[str, Sweep]) -> dict[str, FigureK
             figure.y in LISTS and (figure.x or figure.map or figure.versus)
         ):
             raise InputError(f"figures.{name}: a distribution goes in y, with no x, map or versus")
-        x = None if figure.y in LISTS else figure.x or next(iter(sweeps), None)
-        require(f"figures.{name}", "axis", [x, figure.map, *figure.at], sweeps)
+        x = None if figure.y in LISTS else figure.x or first
+        require_axes(f"figures.{name}", [x, figure.map, *figure.at], sweeps)
         if figure.map is not None and (figure.map == x or figure.versus):
             raise InputError(f"figures.{name}.map: name an axis other than x, and drop versus")
         at = {}
@@ -59,20 +61,19 @@ def _stated_figures(study: Study, sweeps: dict[str, Sweep]) -> dict[str, FigureK
 
 
 def value_on(axis: AxisKeys, sweep: Sweep, typed: object) -> Value | None:
-    """The plan's value for one that is written as on the axis, but for spaces."""
-    wanted, *choices = (
-        one.replace(" ", "") if isinstance(one, str) else one for one in (typed, *axis.values)
-    )
-    return sweep.values[choices.index(wanted)] if wanted in choices else None
+    """The plan's value for one that is written as on the axis, but for spaces and rounding."""
+    index = index_of(typed, axis.listed)
+    return None if index is None else sweep.values[index]
 
 
 def panel_axes(plan: Plan, figure: FigureKeys) -> list[str]:
-    return [axis for axis in plan.axes if axis not in (figure.x, figure.map, *figure.at)]
+    free = [axis for axis in plan.axes if axis not in (figure.x, figure.map, *figure.at)]
+    return [axis for axis in free if plan.axes[axis].is_reported]
 
 
 def check_names(plan: Plan, scenarios: Sequence[Scenario]) -> None:
     require("baselines", "variant", plan.baselines, plan.variants)
-    require("budget", "axis", [plan.budget], plan.axes)
+    require_axes("budget", [plan.budget], plan.axes)
     if plan.budget is not None:
         sweep = plan.axes[plan.budget]
         if not (plan.baselines and all(key.endswith("latency") for key in sweep.key)):
@@ -97,6 +98,14 @@ def require(key: str, kind: str, names: Iterable[str | None], known: Collection[
         if name is not None and name not in known:
             mend = suggestion(name, known) if known else "the study has none, so remove it"
             raise InputError(f"{key}: no {kind} {name!r}; {mend}")
+
+
+def require_axes(key: str, names: Collection[str | None], sweeps: dict[str, Sweep]) -> None:
+    require(key, "axis", names, sweeps)
+    for name in filter(None, names):
+        if not sweeps[name].is_reported:
+            kind = "tuned" if sweeps[name].tune else "drawn"
+            raise InputError(f"{key}: {name!r} is {kind}, so no result is by it; name another axis")
 
 
 def _check_details(plan: Plan, scenarios: Sequence[Scenario]) -> None:

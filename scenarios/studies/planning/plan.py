@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field
 
 from scenarios.runs.measures import LISTS
-from scenarios.schema.fields import Table
+from scenarios.schema.fields import Table, strict_json
 from scenarios.schema.protocol import ProtocolKeys
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.planning.columns import LABELS
@@ -16,6 +16,10 @@ from scenarios.studies.planning.study_file import FigureKeys
 
 Value = float | str
 Place = Mapping[str, Value | None]  # a value for each axis; None where a variant ignores it
+
+
+def stored_keys(scenario: Scenario) -> dict[str, Any]:
+    return dict(strict_json(scenario.model_dump(by_alias=True, exclude_defaults=True)))
 
 
 class Point(Table):
@@ -42,6 +46,15 @@ class Sweep(Table):
     label: str
     values: list[Value]  # all SI numbers, or else all text
     in_p: bool  # the numbers are multiples of p instead
+    tune: bool = False
+    # If so, `values` are the ends of its range, and points stand at the upper one.
+    drawn: Literal["evenly", "in dB", "whole"] | None = None
+    unit: str | None = None  # of a drawn value, if a scenario keeps it as text
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether each of its values has its own results."""
+        return not (self.tune or self.drawn)
 
 
 class Plan(Table):
@@ -77,6 +90,31 @@ class Plan(Table):
     def shown_details(self) -> list[str]:
         """Those that are none of ours, and so must come from a scheme's `details()`."""
         return [name for name in self.shown if name not in LABELS and name not in LISTS]
+
+    @cached_property
+    def tuned(self) -> list[str]:
+        return [name for name, sweep in self.axes.items() if sweep.tune]
+
+    @cached_property
+    def candidates(self) -> list[list[int]]:
+        """For each reported point, the points that are run for it, of which tuning picks one."""
+        alike: dict[tuple[Any, ...], list[int]] = {}
+        for number, point in enumerate(self.points):
+            place = (value for axis, value in point.place.items() if axis not in self.tuned)
+            alike.setdefault((point.variant, *place), []).append(number)
+        return list(alike.values())
+
+    def reported(self) -> "Plan":
+        """The plan that results are told by, which has no drawn or tuned axes."""
+        axes = {name: sweep for name, sweep in self.axes.items() if sweep.is_reported}
+        firsts = (self.points[points[0]] for points in self.candidates)
+        points = [p.model_copy(update={"place": {a: p.place[a] for a in axes}}) for p in firsts]
+        keys = {key: getattr(self, key) for key in Plan.model_fields}
+        return Plan(**keys | {"axes": axes, "points": points})
+
+    def drawn_at(self, point: int) -> dict[str, Sweep]:
+        place = self.points[point].place
+        return {a: sweep for a, sweep in self.axes.items() if sweep.drawn and place[a] is not None}
 
     @cached_property
     def _numbers(self) -> dict[tuple[Any, ...], int]:
@@ -117,4 +155,8 @@ class Plan(Table):
                 keys["cells"] = [cell | {"users": None} for cell in point.scenario.get("cells", [])]
             return point.variant, point.place, point.scenario | keys
 
-        return list(map(identity, self.points)) == list(map(identity, other.points))
+        def runs(plan: "Plan") -> list[Any]:
+            ranges = {a: (s.key, s.values, s.drawn) for a, s in plan.axes.items() if s.drawn}
+            return [ranges, *map(identity, plan.points)]
+
+        return runs(self) == runs(other)

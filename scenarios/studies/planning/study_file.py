@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from scenarios.reading.completion import document_of
 from scenarios.reading.overrides import flattened, key_parts, override
@@ -26,11 +26,32 @@ Source = str | Path | Mapping[str, Any]
 class AxisKeys(Table):
     key: Names = Field(min_length=1)
     """The scenario key to sweep, or a list of keys that all take the same value."""
-    values: list[Any] = Field(min_length=1)
+    values: list[Any] | None = Field(None, min_length=1)
     """As you would write them in a scenario."""
+    between: list[Any] | None = None
+    """Instead of `values`, two ends between which each draw takes a new value: evenly, or if they
+    are in dB or dBm, evenly in dB."""
+    tune: bool = False
+    """Each variant takes its own best of the `values`, at each point of the other axes."""
     label: str | None = None
     """For figures, where numbers are in SI units, but short times in ms, as the figure then adds.
     By default the axis's name."""
+
+    @property
+    def listed(self) -> list[Any]:
+        return self.values or self.between or []
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if (self.values is None) == (self.between is None):
+            raise ValueError("give either values or between")
+        if self.between is not None and len(self.between) != 2:
+            raise ValueError('between takes two ends, as in ["1.5 ms", "3 ms"]')
+        if self.between and "seed" in self.key:
+            raise ValueError("each draw has its own luck already; remove the axis")
+        if self.tune and len(self.values or []) < 2:
+            raise ValueError("tune chooses among values; list two or more")
+        return self
 
 
 class FigureKeys(Table):
@@ -115,7 +136,7 @@ def read_study(
     if base.get("draw") or "draw" in changes:
         raise InputError("draw: a study sets this itself; did you mean 'draws'?")
     study = study_of(own)
-    points = max(len(study.variants), 1) * math.prod(len(a.values) for a in study.axes.values())
+    points = max(len(study.variants), 1) * math.prod(len(a.listed) for a in study.axes.values())
     if points > size_limits.STUDY_POINTS:
         raise InputError(f"axes: {points:,} points, over the limit of {size_limits.STUDY_POINTS:,}")
     return study, base, changes
@@ -170,7 +191,8 @@ def check_axes(study: Study, variants: list[dict[str, Any]], changes: dict[str, 
                 raise InputError(f"axes.{name}.key: {key} is swept already; remove it")
         for key in changes:
             if _overwrites(axis.key, key):
-                raise InputError(f"{key}: an axis sweeps this key; set axes.{name}.values instead")
+                mend = f"set axes.{name}.{'between' if axis.between else 'values'} instead"
+                raise InputError(f"{key}: an axis sweeps this key; {mend}")
     for key in changes:
         if variants and all(_overwrites(keys, key) for keys in variants):
             raise InputError(f"{key}: every variant sets this key; change the variants instead")

@@ -89,11 +89,10 @@ class Journal:
         keys = {key for (row,) in rows for key in json.loads(row)["details"]}
         return detail_columns(keys, self.plan.axes)
 
-    def lists(self, point: int, names: Iterable[str]) -> Iterator[tuple[int, list[list[float]]]]:
-        """Of one point: each draw, and the row's lists of those names."""
+    def rows_of(self, point: int) -> Iterator[tuple[int, Row]]:
+        """Each draw, and its stored row."""
         table, key = self._table, self._key
         self.database.execute(f"CREATE INDEX IF NOT EXISTS by_{key} ON {table} ({key})")
         query = f"SELECT draw, row FROM {table} WHERE {key} = ? AND draw < ? ORDER BY draw"
         for draw, text in self.database.execute(query, (self._keys[point], self.plan.draws)):
-            row = json.loads(text)
-            yield draw, [row.get(name) or [] for name in names]
+            yield draw, json.loads(text)

@@ -11,15 +11,15 @@ from basestations.arrays import Floats
 from scenarios.runs.measures import MORE
 from scenarios.studies.analysis.aggregation import best_baseline, edge_replicates
 from scenarios.studies.analysis.intervals import LEAST_DRAWS, Resampling
+from scenarios.studies.analysis.tuning import Sample, pooled
 
 VERDICTS = FLIPS, MOVES, UNCLEAR, HOLDS = "flips", "moves", "unclear", "holds"  # worst first
-ALPHA = 0.05  # the chance of any false alarm in a whole stress test
+SIGNS = LOSS, UNSURE, GAIN = "loss", "unsure", "gain"  # likewise
+ALPHA = 0.05  # the chance that any interval of one kind misses, in a whole stress test
 NEGLIGIBLE = 0.005  # of the baseline's measure: the least margin, for gains near zero
 _ROUNDING = 1e-9
 _SPARE = 1.4  # an interval that only just fits would decide only every other time
 _MOST_DRAWS = 1e6
-
-Sample = Sequence[Sequence[float]]  # for each draw: its one value, or for a percentile, its users'
 
 
 class Spread(NamedTuple):
@@ -29,10 +29,13 @@ class Spread(NamedTuple):
     down: float = math.nan
     up: float = math.nan
     freedom: float = math.inf
+    below: float = 0.0  # how much further its interval reaches, for unsure tuning
+    above: float = 0.0
 
     def interval(self, alpha: float) -> tuple[float, float]:
         factor = float(special.stdtrit(self.freedom, 1 - alpha / 2))
-        return self.value - factor * self.down, self.value + factor * self.up
+        down, up = factor * self.down + self.below, factor * self.up + self.above
+        return self.value - down, self.value + up
 
 
 class Evidence(NamedTuple):
@@ -42,6 +45,17 @@ class Evidence(NamedTuple):
     draws: int
     baselines: tuple[int, int]  # which is the best, before and after
     levels: tuple[float, float]  # and its own measure
+
+    @property
+    def rounding(self) -> float:
+        return _ROUNDING * max(abs(self.levels[0]), abs(self.before.value))
+
+    def may_agree_by_luck(self, spread: Spread) -> bool:
+        return max(spread.down, spread.up) <= self.rounding and self.draws < LEAST_DRAWS
+
+    def sign_of(self, spread: Spread, alpha: float) -> int:
+        low, high = spread.interval(alpha)
+        return (low > self.rounding) - (high < -self.rounding)
 
     def exact(self) -> "Evidence":
         before, after, shift = (Spread(one.value, 0, 0) for one in self[:3])
@@ -75,8 +89,7 @@ def of_percentiles(
 
 
 def replicates(sample: Sample, resampling: Resampling) -> Floats:
-    group = np.repeat(np.arange(len(sample)) % resampling.groups, [len(one) for one in sample])
-    return edge_replicates(np.concatenate(sample), group, resampling)
+    return edge_replicates(*pooled(sample, resampling.groups), resampling)
 
 
 def _mean(values: Floats) -> Spread:
@@ -109,33 +122,34 @@ class Assessment(NamedTuple):
     note: str = ""
 
 
+def sign_after(evidence: Evidence, alpha: float, is_exact: bool = False) -> str:
+    """Whether the changed gain is surely a gain, or surely a loss."""
+    if evidence.may_agree_by_luck(evidence.after) and not is_exact:
+        return UNSURE
+    return SIGNS[1 + evidence.sign_of(evidence.after, alpha)]
+
+
 def judge(evidence: Evidence, share: float, alpha: float, is_exact: bool = False) -> Assessment:
     """`share` of the gain is the margin, and `alpha` is this comparison's part of `ALPHA`."""
     before, after, shift = evidence[:3]
-    rounding = _ROUNDING * max(abs(evidence.levels[0]), abs(before.value))
-    least = max(NEGLIGIBLE * abs(evidence.levels[0]), rounding)
+    least = max(NEGLIGIBLE * abs(evidence.levels[0]), evidence.rounding)
     margin = max(share * abs(before.value), least)
     if math.isnan(shift.up):
         needed = LEAST_DRAWS if evidence.draws < LEAST_DRAWS else 2 * evidence.draws
         return Assessment(UNCLEAR, margin, needed, "too few draws for an interval")
-    if max(shift.down, shift.up) <= rounding and evidence.draws < LEAST_DRAWS and not is_exact:
+    if evidence.may_agree_by_luck(shift) and not is_exact:
         return Assessment(UNCLEAR, margin, LEAST_DRAWS, "so few draws may agree by luck")
-
-    def sign(spread: Spread) -> int:
-        low, high = spread.interval(alpha)
-        return (low > rounding) - (high < -rounding)
-
-    if sign(shift) and abs(shift.value) > margin:
-        was, now = sign(before), sign(after)
-        if was * now < 0:
-            return Assessment(FLIPS, margin)
+    was, now = evidence.sign_of(before, alpha), evidence.sign_of(after, alpha)
+    if was * now < 0:
+        return Assessment(FLIPS, margin)
+    if evidence.sign_of(shift, alpha) and abs(shift.value) > margin:
         return Assessment(MOVES, margin, note=_what_moved(was, now, abs(after.value) <= least))
     reach = max(map(abs, shift.interval(alpha)))
     # A share of the gain means nothing while the gain itself may be zero.
-    if reach <= (margin if sign(before) else least):
-        is_a_tie = not sign(before) or abs(before.value) <= least
+    if reach <= (margin if was else least):
+        is_a_tie = not was or abs(before.value) <= least
         return Assessment(HOLDS, margin, note="no clear gain either way" if is_a_tie else "")
-    note = "" if sign(before) else "the gain itself is unsure"
+    note = "" if was else "the gain itself is unsure"
     return Assessment(UNCLEAR, margin, _draws_needed(evidence, margin, least, alpha), note)
 
 

@@ -2,48 +2,46 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from basestations.arrays import Floats
 from scenarios.runs.measures import POOLED, better_of
-from scenarios.studies.analysis.intervals import Resampling
+from scenarios.schema.errors import warning
+from scenarios.studies.analysis.intervals import LEAST_DRAWS, Resampling
 from scenarios.studies.analysis.tables import FORMAT_VERSION
-from scenarios.studies.planning.columns import ENDS, FAILED, Row, with_details
+from scenarios.studies.analysis.tuning import Sample, tune
+from scenarios.studies.planning.columns import ENDS, FAILED, Row, heading, measured_in, with_details
 from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.provenance import BUILT_IN, CHANGED, difference, is_outdated
-from scenarios.studies.stress.assessment import (
-    ALPHA,
-    HOLDS,
-    UNCLEAR,
-    VERDICTS,
-    Assessment,
-    Evidence,
-    judge,
-    of_means,
-    of_percentiles,
-    replicates,
-)
+from scenarios.studies.stress import assessment as judging
+from scenarios.studies.stress.assessment import HOLDS, UNCLEAR, Assessment, Evidence
 from scenarios.studies.stress.trials import StressPlan, StressTrial, stored_stress
 
 Runs = int | str  # a point of the study, or the digest of a changed scenario
+Candidates = tuple[Runs, ...]  # of one reported point
+Draws = tuple[int, ...]
 AGAIN = "give the study again with --stress (in Python, stress=True)"
 
 
 class StressFinding(NamedTuple):
     trial: StressTrial
+    point: int  # of the reported plan
     evidence: Evidence | None  # None if no draw has all its runs
     assessment: Assessment
+    sign: str = judging.UNSURE
 
     @property
-    def rank(self) -> tuple[int, float]:
-        """The worst comes first: by its verdict, and then by its shift over its margin."""
+    def rank(self) -> tuple[bool, int, int, float]:
+        """The worst comes first: flips, then by sign, verdict, and shift over margin."""
         shift = abs(self.evidence.shift.value) if self.evidence else math.inf
         margin = self.assessment.margin
         size = shift / margin if margin > 0 else shift and math.inf
-        return VERDICTS.index(self.assessment.verdict), -size
+        verdict = judging.VERDICTS.index(self.assessment.verdict)
+        return verdict > 0, judging.SIGNS.index(self.sign), verdict, -size
 
 
 class Stressed(NamedTuple):
@@ -69,7 +67,11 @@ def stress_findings(journal: Journal) -> Stressed | None:
     if (stress := stored_stress(journal)) is None:
         return None
     plan = journal.plan
-    if (stress.baselines, stress.measure) != (plan.baselines, plan.measure):
+    if (stress.baselines, stress.measure, stress.tuned) != (
+        plan.baselines,
+        plan.measure,
+        plan.tuned,
+    ):
         return Stressed(stress, [], [f"The stress test was of another gain; {AGAIN}."])
     observations = Observations(journal, stress)
     findings = [observations.finding(trial) for trial in stress.trials]
@@ -78,7 +80,21 @@ def stress_findings(journal: Journal) -> Stressed | None:
 
 def _alpha(stress: StressPlan) -> float:
     """Bonferroni's, which holds however the comparisons depend on one another."""
-    return ALPHA / len(stress.trials)
+    return judging.ALPHA / len(stress.trials)
+
+
+def notes_on_draws(stress: StressPlan, draws: int) -> Iterator[str]:
+    """Before any run, so that the user can still save the time."""
+    if draws >= LEAST_DRAWS or all(trial.is_exact for trial in stress.trials):
+        return
+    if draws == 1 or stress.measure in POOLED:
+        why = "no gain has an interval, so every verdict will be unclear"
+    else:
+        _, errors = judging.Spread(0, 1, 1, draws - 1).interval(_alpha(stress))
+        why = f"only what exceeds {errors:.2g} standard errors is sure, so little may be decided"
+    yield warning(
+        f"too few draws for a stress test: with {draws}, {why}. Use {LEAST_DRAWS} or more."
+    )
 
 
 class Observations:
@@ -101,7 +117,9 @@ class Observations:
         digests = list(origins)
         for (draw, place), row in Journal(journal.database, self._plan, digests).stored_rows():
             self._runs[digests[place]][draw] = self._observation(row, origins[digests[place]])
+        self._reported = {p: at for at, points in enumerate(self._plan.candidates) for p in points}
         self._resampling = lru_cache(Resampling)
+        self._tuned = lru_cache(self._tuned_sample)
         self._replicates = lru_cache(self._replicates_of)
 
     def finding(self, trial: StressTrial) -> StressFinding:
@@ -116,20 +134,24 @@ class Observations:
             gap = f"{len(lacking)} of {len(stored)} draws lack the measure"
         else:
             gap = ""
-        if not draws or not all(any(self._sample(one, draws)) for one in (*before, *after)):
-            return StressFinding(
-                trial, None, Assessment(UNCLEAR, note=gap or "nothing to compare yet")
-            )
-        evidence = self._evidence(before, after, draws, trial.is_paired)
+        point = self._reported[trial.points[0]]
+        sides = self._by_point(trial, before), self._by_point(trial, after)
+        if not draws or not all(any(self._tuned(one, draws)[0]) for one in chain(*sides)):
+            nothing = Assessment(UNCLEAR, note=gap or "nothing to compare yet")
+            return StressFinding(trial, point, None, nothing)
+        evidence = self._evidence(sides, draws, trial.is_paired)
         if trial.is_exact:
             evidence = evidence.exact()
-        assessment = judge(evidence, self._stress.margin, _alpha(self._stress), trial.is_exact)
+        assessment = judging.judge(
+            evidence, self._stress.margin, _alpha(self._stress), trial.is_exact
+        )
         if doubt := self._doubt(before, after, draws):
             assessment = Assessment(UNCLEAR, assessment.margin, note=doubt)
         elif gap:  # the draws that are missing may be just those in which it does not hold
             verdict = UNCLEAR if assessment.verdict == HOLDS else assessment.verdict
             assessment = Assessment(verdict, assessment.margin, note=gap)
-        return StressFinding(trial, evidence, assessment)
+        sign = judging.sign_after(evidence, _alpha(self._stress), trial.is_exact)
+        return StressFinding(trial, point, evidence, assessment, sign)
 
     def warnings(self) -> Iterator[str]:
         stored = sum(len(self._runs[digest]) for digest in self._changes)
@@ -147,11 +169,7 @@ class Observations:
     def _observation(self, row: Row, point: int) -> Observation:
         if row["status"] == FAILED:
             return Observation(None, row["error"], BUILT_IN, False)
-        measure, row = self._plan.measure, with_details(row, self._details)
-        if measure in POOLED:
-            values = row.get(POOLED[measure])
-        else:
-            values = [row[measure]] if row.get(measure) is not None else None
+        values = measured_in(with_details(row, self._details), self._plan.measure)
         outdated = is_outdated(row["version"], self._plan.points[point].scenario)
         return Observation(values, None, row.get("fingerprint"), outdated)
 
@@ -159,22 +177,36 @@ class Observations:
         runs = [self._runs[one] for one in side]
         return {draw for draw in draws if all(one[draw].values is not None for one in runs)}
 
-    def _sample(self, runs: Runs, draws: Iterable[int]) -> list[list[float]]:
-        return [self._runs[runs][draw].values or [] for draw in draws]
+    def _by_point(self, trial: StressTrial, side: list[Runs]) -> list[Candidates]:
+        found: dict[int, Candidates] = {}
+        for point, runs in zip(trial.points, side, strict=True):
+            found[self._reported[point]] = (*found.get(self._reported[point], ()), runs)
+        return list(found.values())
 
-    def _replicates_of(self, runs: Runs, draws: tuple[int, ...]) -> Floats:
-        return replicates(self._sample(runs, draws), self._resampling(len(draws)))
+    def _tuned_sample(self, candidates: Candidates, draws: Draws) -> tuple[Sample, float]:
+        """And its shortfall. The choice is made anew under each change."""
+        samples = [[self._runs[one][draw].values or [] for draw in draws] for one in candidates]
+        tuning = tune(samples, self._plan.measure)
+        return [samples[tuning.choice_for(at)][at] for at in range(len(draws))], tuning.shortfall
+
+    def _replicates_of(self, candidates: Candidates, draws: Draws) -> Floats:
+        return judging.replicates(self._tuned(candidates, draws)[0], self._resampling(len(draws)))
 
     def _evidence(
-        self, before: list[Runs], after: list[Runs], draws: tuple[int, ...], is_paired: bool
+        self, sides: Sequence[list[Candidates]], draws: Draws, is_paired: bool
     ) -> Evidence:
         measure = self._plan.measure
         if measure in POOLED:
-            old, new = ([self._replicates(one, draws) for one in side] for side in (before, after))
-            found = of_percentiles(old, new, self._resampling(len(draws)), is_paired)
-            return found._replace(draws=len(draws))
-        first, second = ([self._sample(one, draws) for one in side] for side in (before, after))
-        return of_means(first, second, better_of(measure), is_paired)
+            old, new = ([self._replicates(one, draws) for one in side] for side in sides)
+            found = judging.of_percentiles(old, new, self._resampling(len(draws)), is_paired)
+        else:
+            first, second = ([self._tuned(one, draws)[0] for one in side] for side in sides)
+            found = judging.of_means(first, second, better_of(measure), is_paired)
+        gains = []
+        for gain, (own, *rivals), best in zip(found[:2], sides, found.baselines, strict=True):
+            below, above = self._tuned(rivals[best], draws)[1], self._tuned(own, draws)[1]
+            gains.append(gain._replace(below=below, above=above))
+        return found._replace(before=gains[0], after=gains[1], draws=len(draws))
 
     def _doubt(self, before: list[Runs], after: list[Runs], draws: Iterable[int]) -> str | None:
         """A shift says nothing of the change if other code made the runs before it."""
@@ -190,7 +222,7 @@ class Observations:
 
 
 def stress_rows(plan: Plan, stressed: Stressed) -> Iterator[Row]:
-    for trial, evidence, assessment in stressed.findings:
+    for trial, number, evidence, assessment, sign in stressed.findings:
         findings: Row = {"change": trial.change, "verdict": assessment.verdict}
         for index, name in enumerate(("gain", "changed_gain", "shift")):
             spread = evidence and (evidence.before, evidence.after, evidence.shift)[index]
@@ -205,8 +237,9 @@ def stress_rows(plan: Plan, stressed: Stressed) -> Iterator[Row]:
             "draws_needed": assessment.draws_needed,
             "note": assessment.note,
             "settings": json.dumps(trial.settings, default=str),
+            heading("sign", plan.axes): sign,
             "format_version": FORMAT_VERSION,
         }
-        point = plan.points[trial.points[0]]
+        point = plan.points[number]
         place = {f"axes.{a}" if a in findings else a: value for a, value in point.place.items()}
         yield {"variant": point.variant, **place, **findings}

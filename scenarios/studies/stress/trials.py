@@ -3,9 +3,11 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
-from itertools import product
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, product
 from typing import Any, Literal, NamedTuple
+
+from pydantic import Field
 
 from scenarios.reading.overrides import flattened, key_parts, leaves
 from scenarios.runs.build.parts import Parts
@@ -13,11 +15,11 @@ from scenarios.runs.notes.idle import idle_in, idle_keys
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, warning
 from scenarios.schema.fields import Table, strict_json
-from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import covers, validated
-from scenarios.studies.planning.expansion import Planned, stored_keys
-from scenarios.studies.planning.name_checks import require, value_on
-from scenarios.studies.planning.plan import Plan, Value
+from scenarios.studies.planning.drawn_axes import Case
+from scenarios.studies.planning.expansion import Planned
+from scenarios.studies.planning.name_checks import require, require_axes, value_on
+from scenarios.studies.planning.plan import Plan, Value, stored_keys
 from scenarios.studies.planning.study_file import Study
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.study_folder import JOURNAL_FILE
@@ -28,7 +30,7 @@ class StressTrial(Table):
     """One point's gain under one change."""
 
     change: str
-    points: list[int]  # of the study: the variant's, and then each baseline's
+    points: list[int]  # of the study: the variant's candidates, and then each baseline's
     runs: list[str | None]  # for each, its changed scenario's digest; None if it stays as it is
     settings: dict[str, Any]  # what was set, for the reader
     is_paired: bool
@@ -49,12 +51,16 @@ class StressPlan(Table):
     changes: list[str]
     trials: list[StressTrial]
     left_out: list[LeftOut]
+    tuned: list[str] = Field(default_factory=list)
 
 
-def digest_of(scenario: dict[str, Any]) -> str:
+def digest_of(case: Case) -> str:
     """Of the keys that differ from their defaults. A channel file counts by its content."""
-    channel = scenario.get("channel", {}) | {"file": None}
-    text = json.dumps(scenario | {"channel": channel}, sort_keys=True)
+    keys = stored_keys(case.scenario)
+    keys["channel"] = keys.get("channel", {}) | {"file": None}
+    if case.drawn:
+        keys["drawn"] = {name: (s.key, s.values, s.drawn) for name, s in case.drawn.items()}
+    text = json.dumps(keys, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -81,11 +87,11 @@ def stored_stress(journal: Journal) -> StressPlan | None:
 
 class PlannedStress(NamedTuple):
     plan: StressPlan
-    scenarios: dict[str, Scenario]  # by digest, at draw 0
+    cases: dict[str, Case]  # by digest
 
 
 class Changed(NamedTuple):
-    scenario: Scenario
+    case: Case
     digest: str
     keys: dict[str, Any]
     idle: str | None  # why the keys have no effect on the first draw, if so
@@ -103,22 +109,26 @@ def plan_stress(planned: Planned) -> PlannedStress:
             'the others with, as in baselines = ["none"]'
         )
     trials, left_out = [], []
-    scenarios: dict[str, Scenario] = {}
+    usual, cases = planned.cases, dict[str, Case]()
+    digests = list(map(digest_of, usual))
     for name, change in changes.items():
-        made = _made_at({point for one in comparisons for point in one}, planned, name, change)
-        for points in comparisons:
+        made = _made_at(
+            {point for one in comparisons for point in chain(*one)}, planned, name, change
+        )
+        for own, *rivals in comparisons:
+            points = [*own, *chain(*rivals)]
             sides = [made[point] for point in points]
-            if reason := _reason_to_leave_out(plan, points, sides):
+            if reason := _reason_to_leave_out([digests[one] for one in points], sides, len(own)):
                 left_out.append(LeftOut(change=name, point=points[0], reason=reason))
                 continue
-            trials.append(_trial(name, points, sides, planned.scenarios))
-            scenarios |= {one.digest: one.scenario for one in sides if isinstance(one, Changed)}
+            trials.append(_trial(name, points, sides, usual))
+            cases |= {one.digest: one.case for one in sides if isinstance(one, Changed)}
     if not trials:
         reasons = "; ".join(dict.fromkeys(f"{one.change}: {one.reason}" for one in left_out))
         raise InputError(
             f"stress.changes: no change applies ({reasons or 'all are skipped'}); add one"
         )
-    if (runs := plan.draws * len(scenarios)) > size_limits.STUDY_RUNS:
+    if (runs := plan.draws * len(cases)) > size_limits.STUDY_RUNS:
         limit = size_limits.STUDY_RUNS
         raise InputError(f"stress.at: {runs:,} runs, over the limit of {limit:,}; pick some points")
     stress = StressPlan(
@@ -128,8 +138,9 @@ def plan_stress(planned: Planned) -> PlannedStress:
         changes=list(changes),
         trials=trials,
         left_out=left_out,
+        tuned=plan.tuned,
     )
-    return PlannedStress(stress, scenarios)
+    return PlannedStress(stress, cases)
 
 
 def stress_warnings(planned: Planned) -> list[str]:
@@ -162,13 +173,14 @@ def _changes(study: Study) -> dict[str, Change]:
     return {name: change for name, change in changes.items() if name not in study.stress.skip}
 
 
-def _comparisons(plan: Plan, study: Study) -> Iterator[list[int]]:
-    """Each chosen point that has a gain, followed by its baselines' points."""
+def _comparisons(plan: Plan, study: Study) -> Iterator[list[list[int]]]:
+    """The candidates of each chosen point that has a gain, followed by those of its baselines."""
     variants, chosen = _chosen_variants(plan, study), _chosen_places(plan, study)
-    for number, point in enumerate(plan.points):
+    reported = plan.reported()
+    for number, point in enumerate(reported.points):
         is_chosen = all(point.place[axis] in (None, *values) for axis, values in chosen.items())
-        if is_chosen and point.variant in variants and (baselines := plan.baselines_of(point)):
-            yield [number, *baselines]
+        if is_chosen and point.variant in variants and (baselines := reported.baselines_of(point)):
+            yield [plan.candidates[one] for one in (number, *baselines)]
 
 
 def _chosen_variants(plan: Plan, study: Study) -> list[str]:
@@ -178,7 +190,7 @@ def _chosen_variants(plan: Plan, study: Study) -> list[str]:
 
 
 def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
-    require("stress.at", "axis", study.stress.at, plan.axes)
+    require_axes("stress.at", study.stress.at, plan.axes)
     chosen = {}
     for axis, given in study.stress.at.items():
         wanted = given if isinstance(given, list) else [given]
@@ -190,8 +202,7 @@ def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
 
 def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> dict[int, Made]:
     for axis, sweep in planned.plan.axes.items():
-        pairs = product(map(key_parts, sweep.key), map(key_parts, change.subjects))
-        if any(covers(swept, key) or covers(key, swept) for swept, key in pairs):
+        if _overlap(sweep.key, change.subjects):
             return dict.fromkeys(points, Unfit(f"the axis {axis!r} sweeps it"))
     made = {point: _made(planned, point, change) for point in sorted(points)}
     if name in planned.study.stress.changes:  # a mistake in the user's own must not pass
@@ -201,49 +212,58 @@ def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> d
     return made
 
 
+def _overlap(some: Iterable[str], others: Iterable[str]) -> bool:
+    pairs = product(map(key_parts, some), map(key_parts, others))
+    return any(covers(one, other) or covers(other, one) for one, other in pairs)
+
+
 def _made(planned: Planned, point: int, change: Change) -> Made:
     keys = change.edit(planned.scenarios[point])
     if not isinstance(keys, dict):
         return keys
+    drawn = planned.plan.drawn_at(point)
+    if clashes := [axis for axis, sweep in drawn.items() if _overlap(sweep.key, keys)]:
+        return Unfit(f"it would also set what the axis {clashes[0]!r} draws")
     try:
         scenario = planned.with_keys(point, keys)
     except InputError as error:
         return Unfit(str(error))
-    digest = digest_of(stored_keys(scenario))
-    if digest == digest_of(planned.plan.points[point].scenario):
+    digest = digest_of(case := Case(scenario, drawn))
+    if digest == digest_of(Case(planned.scenarios[point], drawn)):
         return Needless("it changes nothing")
     idle = idle_keys(Parts(scenario))
     reasons = [idle.get(key) for key, _ in leaves(keys)]
-    return Changed(scenario, digest, keys, reasons[0] if reasons and all(reasons) else None)
+    return Changed(case, digest, keys, reasons[0] if reasons and all(reasons) else None)
 
 
-def _reason_to_leave_out(plan: Plan, points: list[int], sides: list[Made]) -> str | None:
+def _reason_to_leave_out(before: list[str], sides: list[Made], own: int) -> str | None:
+    """`before` has the digests as they were. The first `own` are the variant's."""
     if unfit := [one.reason for one in sides if isinstance(one, Unfit)]:
         return unfit[0]
     idle = [one.idle if isinstance(one, Changed) else one.reason for one in sides]
     if all(idle):
         return idle[0]
-    before = [digest_of(plan.points[point].scenario) for point in points]
     after = [
         one.digest if isinstance(one, Changed) else old
         for one, old in zip(sides, before, strict=True)
     ]
-    if after[0] in after[1:] and before[0] not in before[1:]:
+    if after[0] in after[own:] and before[0] not in before[own:]:
         return "it would make the variant the same as its baseline"
     return None
 
 
-def _trial(change: str, points: list[int], sides: list[Made], usual: list[Scenario]) -> StressTrial:
+def _trial(change: str, points: list[int], sides: list[Made], usual: list[Case]) -> StressTrial:
     changed = [one for one in sides if isinstance(one, Changed)]
-    scenarios = [*(usual[point] for point in points), *(one.scenario for one in changed)]
+    cases = [*(usual[point] for point in points), *(one.case for one in changed)]
     return StressTrial(
         change=change,
         points=points,
         runs=[one.digest if isinstance(one, Changed) else None for one in sides],
         settings=strict_json(changed[0].keys),
         # A channel file gives the same channels under any seed.
-        is_paired=all("seed" not in one.keys or one.scenario.recording for one in changed),
+        is_paired=all("seed" not in one.keys or one.case.scenario.recording for one in changed),
         is_exact=all(
-            one.recording and "draw" in dict(idle_in(one, Parts(one))) for one in scenarios
+            one.recording and not drawn and "draw" in dict(idle_in(one, Parts(one)))
+            for one, drawn in cases
         ),
     )

@@ -13,6 +13,7 @@ from scenarios import InputError, report_study, run_study
 from tests.support import (
     ROOT,
     SCHEMES,
+    Seam,
     cellcoop,
     in_this_process,
     plan_stress,
@@ -54,7 +55,7 @@ def only(*changes):
 
 
 def test_each_change_sets_one_thing_on_both_sides():
-    stress, scenarios = planned(MOVING | {"measurement.delay": "1.2 ms"})
+    stress, cases = planned(MOVING | {"measurement.delay": "1.2 ms"})
     assert {trial.change: trial.settings for trial in stress.trials} == {
         "another seed": {"seed": 2},
         "random timers": {"cells.*.offset": "random"},
@@ -65,7 +66,7 @@ def test_each_change_sets_one_thing_on_both_sides():
     }
     assert [trial.is_paired for trial in stress.trials] == [False, *[True] * 5]
     for digest in stress.trials[2].runs:
-        finer = setup_of(scenarios[digest])
+        finer = setup_of(cases[digest].scenario)
         assert (finer.sites[0].rules.delay_ns, finer.timers[0].period_ns) == (2e6, 4e6)
 
 
@@ -168,13 +169,33 @@ def test_it_adds_to_a_folder_resumes_and_leaves_the_study_as_it_was(tmp_path, ca
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as database, database:
         database.execute("DELETE FROM stress_runs WHERE draw = 1")
     said = " ".join(cellcoop("report", tmp_path).stdout.split())
-    assert "Only 6 of the stress test's 12 runs" in said and "unclear longer run auction" in said
+    assert (
+        "Only 6 of the stress test's 12 runs" in said
+        and "unsure unclear longer run auction" in said
+    )
     run_study(STILL, tmp_path, keys, stress=True)
     assert (tmp_path / "stress.csv").read_bytes() == table
     assert "Stress test, 3 comparisons" in (tmp_path / "report.html").read_text("utf-8")
 
     assert run_study(STILL, tmp_path, keys | {"measure": "bs1_rate"}).stress == []
     assert "of another gain" in capsys.readouterr().err and not list(tmp_path.glob("stress.*"))
+
+
+def test_too_few_draws_are_told_before_any_run(tmp_path, capsys):
+    with Seam.RUNNER.forbidden(), pytest.raises(AssertionError):
+        run_study(STILL, tmp_path, only("jitter"), stress=True)
+    assert "with 2, only what exceeds 13 standard errors" in capsys.readouterr().err
+    run_study(STILL, tmp_path, only("jitter") | {"draws": 10}, stress=True)
+    assert "too few draws" not in capsys.readouterr().err
+
+
+def test_the_sign_leads_so_that_a_loss_never_passes_for_a_gain_that_holds(tmp_path):
+    keys = only("jitter") | {"draws": 10, "variants.auction": {"protocol.scheme": "none"}}
+    keys["channel.mean_gain"] = [[1, 1], [1, 1]]
+    (row,) = run_study(STILL, tmp_path, keys, stress=True).stress
+    assert (row["sign"], row["verdict"]) == ("loss", "holds") and row["changed_gain_high"] < 0
+    said = " ".join(cellcoop("report", tmp_path).stdout.split())
+    assert "a gain in 0, a loss in 1" in said and "loss holds jitter" in said
 
 
 def test_a_users_file_of_the_same_name_is_safe(tmp_path):

@@ -7,7 +7,14 @@ import pytest
 from scipy import stats
 
 from scenarios.studies.analysis.intervals import Resampling
-from scenarios.studies.stress.assessment import ALPHA, judge, of_means, of_percentiles, replicates
+from scenarios.studies.stress.assessment import (
+    ALPHA,
+    judge,
+    of_means,
+    of_percentiles,
+    replicates,
+    sign_after,
+)
 
 
 def evidence(before, after, is_paired=True, better=1):
@@ -35,12 +42,26 @@ def ruling(gain, changed, spread=0.1, noise=0.1, draws=30, seed=0, **keys):
         (-4, 4, "flips", ""),
         (0, -4, "moves", "now a clear loss"),
         (0, 0, "holds", "no clear gain either way"),
-        (0.15, -0.15, "holds", "no clear gain either way"),
+        (0.15, -0.15, "flips", ""),  # sure, though under the least margin
+        (0.15, 0.2, "holds", "no clear gain either way"),
     ],
 )
 def test_plain_cases(gain, changed, verdict, note):
     found = ruling(gain, changed)
     assert (found.verdict, found.note) == (verdict, note)
+
+
+def test_the_sign_is_sure_where_the_size_is_not_and_seldom_sure_of_nothing():
+    rng = np.random.default_rng(5)
+    loss = evidence(rng.normal(-21.5, 5, 8), rng.normal(-22.3, 5, 8))
+    assert (judge(loss, 0.25, ALPHA / 10).verdict, sign_after(loss, ALPHA / 10)) == (
+        "unclear",
+        "loss",
+    )
+    signs = Counter(sign_after(evidence(*rng.normal(0, 1, (2, 8))), ALPHA) for _ in range(1000))
+    assert 930 <= signs["unsure"] <= 970 and min(signs["gain"], signs["loss"]) >= 10
+    agreeing = evidence(np.ones(3), np.ones(3))
+    assert [sign_after(agreeing, ALPHA, exact) for exact in (False, True)] == ["unsure", "gain"]
 
 
 def test_intervals_are_students_and_welchs():
