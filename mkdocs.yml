@@ -47,6 +47,7 @@ nav:
       - reference/pricing.md
       - reference/local-solvers.md
       - reference/optimum.md
+      - reference/statistics.md
       - reference/architecture.md
       - glossary.md
       - upgrading.md

@@ -13,17 +13,16 @@ from rich.text import Text
 from scenarios.reading.completion import document_of, is_study
 from scenarios.reading.documents import CHANNEL_SUFFIXES
 from scenarios.reports.run.summary import event_text, facts_table
+from scenarios.reports.study.scales import range_text
 from scenarios.reports.wording import counted, dbm, duration, limit_text, table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.planning.expansion import Planned, plan_study
-from scenarios.studies.planning.plan import Sweep
 from scenarios.studies.stress.trials import stress_warnings
 
 _CELLS_ACROSS = 7
-_VALUES_SHOWN = 12
 
 
 def input_summary(file: str, overrides: dict[str, Any]) -> Group:
@@ -41,7 +40,10 @@ def _study(planned: Planned) -> Group:
     size = f"{counted(len(plan.points), 'point')} × {counted(plan.draws, 'draw')}"
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]
-    facts += [(f"axis {name}", _sweep(sweep)) for name, sweep in plan.axes.items()]
+    facts += [
+        (f"axis {name}", f"{', '.join(sweep.key)} = {range_text(sweep)}")
+        for name, sweep in plan.axes.items()
+    ]
     if details := plan.shown_details:
         facts += [("from details()", f"{', '.join(details)}; only a run shows if a scheme has it")]
     return Group(
@@ -51,13 +53,6 @@ def _study(planned: Planned) -> Group:
         *_scenario(Parts(planned.scenarios[0])),
         *_notes([*plan.notes, *stress_warnings(planned)]),
     )
-
-
-def _sweep(sweep: Sweep) -> str:
-    values = [value if isinstance(value, str) else f"{value:g}" for value in sweep.values]
-    if len(values) > _VALUES_SHOWN:
-        values[_VALUES_SHOWN - 2 : -1] = ["..."]
-    return f"{', '.join(sweep.key)} = {', '.join(values)}" + (" (in p)" if sweep.in_p else "")
 
 
 def _scenario(parts: Parts) -> Iterator[Table | Text]:

@@ -26,8 +26,8 @@ from scenarios.writing import PAGE_FILE, write_whole
 
 POINTS_SHOWN = 30
 _FITTING = (
-    'A class fits only if its whole range is within "sure up to": the lower end of the budget\'s '
-    "95% interval, and at most the longest latency swept."
+    "A class fits only if its whole range is below the lower end of the budget's 95% interval, "
+    'and within the latencies swept: the column "at least".'
 )
 
 
@@ -67,7 +67,7 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
         ]
         for budget in budgets(summary)
     ]
-    headings = "budget", "half the gain", "sure up to", "classes that fit"
+    headings = "budget", "half the gain", "at least", "classes that fit"
     return ["variant", *others, _heading(summary, "gain"), *headings], rows
 
 
