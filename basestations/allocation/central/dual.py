@@ -155,7 +155,7 @@ def _bound_by_counting(search: Search, price: Floats, wanted: Floats) -> float:
             break
         stride = 0.5 ** steps.count((best, count))  # shorter each time that this step has failed
         steps.append((best, count))
-        price = _step(search, dual.price, power, stride * (bound - search.rate))
+        price = polyak_step(search, dual.price, power, stride * (bound - search.rate))
     return bound
 
 
@@ -172,7 +172,7 @@ def _count(search: Search, price: Floats, cell: int, threshold: float) -> Counte
     return Counted(price, value, np.argsort(order), below, above)
 
 
-def _step(search: Search, price: Floats, power: Floats, fall: float) -> Floats:
+def polyak_step(search: Search, price: Floats, power: Floats, fall: float) -> Floats:
     """Polyak's subgradient step for the dual to fall by `fall`, scaled to each price."""
     excess = power.sum(axis=0) - 1
     scale = np.maximum(price, search.lone_price / len(power))
