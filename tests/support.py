@@ -95,6 +95,13 @@ def gains_by_cell(scenario):
     return [gain[:, users] for users in channel.cells]
 
 
+def central_problem(scenario):
+    """The arguments of `solve_central`."""
+    gains, powers = gains_by_cell(scenario), [cell.power for cell in scenario.cells]
+    serving = np.repeat(range(len(gains)), [gain.shape[1] for gain in gains])
+    return np.concatenate(gains, axis=1), serving, scenario.radio.noise, powers
+
+
 def true_rates(scenario, user, power, gains=None):
     """Equations (1)–(3), one term at a time."""
     rates = []
@@ -204,7 +211,7 @@ class Seam(StrEnum):
     NEXT_LEVELS = "basestations.protocol.schemes.negotiated.next_levels"
     TRIAL_ROUNDS = "basestations.protocol.schemes.negotiated.MAX_TRIAL_ROUNDS"
     LAYOUT = "scenarios.runs.build.parts.layout_of"
-    OPTIMUM = "scenarios.runs.optima.solve_central"
+    OPTIMUM = "scenarios.runs.optima.CentralTracker"
     TRACKED_OPTIMUM = "basestations.processes.benchmark.tracked_optimum"
     FAIR_BOUND = "basestations.processes.benchmark.fair_bound"
     MANY_HEARTBEATS = "scenarios.runs.notes.before.MANY_HEARTBEATS"

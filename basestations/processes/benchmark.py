@@ -19,6 +19,8 @@ from basestations.protocol.controller import CentralSolver
 from basestations.protocol.schemes.optimal import Optimal
 from basestations.protocol.settings import Rules, Site
 
+OnShare = Callable[[float], None]  # is told how much of some work is done
+
 
 @dataclass(frozen=True)
 class Benchmark:
@@ -26,6 +28,7 @@ class Benchmark:
     upper_bound: float
     messages: int = 0
     bytes: int = 0
+    cut_short: str | None = None
 
 
 def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
@@ -49,24 +52,31 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
     run = Run(twin, solve).advance()
     assert run.nodes.controller and run.nodes.controller.solution
     best, network = run.nodes.controller.solution, run.network
-    return Benchmark(best.rate, best.upper_bound, network.messages, network.bytes)
+    return Benchmark(best.rate, best.upper_bound, network.messages, network.bytes, best.cut_short)
 
 
-def tracked_optimum(setup: Setup, on_slot: Callable[[float], None] | None) -> Benchmark:
+def tracked_optimum(setup: Setup, on_progress: OnShare) -> Benchmark:
     """Solve every slot's true channel at once, and average over the time that the run scores."""
     trackers = [_tracker(setup, time_ns) for time_ns in (0, *setup.event_times_ns)]
     rate = bound = done = 0.0
+    cuts = []
+
+    def on_proof(part: float) -> None:
+        on_progress(done + part * share)
+
     for share, gain, phase in _scored_spans(setup):
-        if on_slot is not None:
-            on_slot(done)
-        best = trackers[phase].solve(gain)
+        on_progress(done)
+        best = trackers[phase].solve(gain, None, setup.gap, on_proof)
+        if best.cut_short:
+            cuts.append(best.cut_short)
         rate += share * best.rate
         bound += share * best.upper_bound
         done += share
-    return Benchmark(rate, bound)
+    is_wide = cuts and bound > rate * (1 + (setup.gap or 0))
+    return Benchmark(rate, bound, cut_short=f"in some slots, {cuts[0]}" if is_wide else None)
 
 
-def fair_bound(setup: Setup, on_progress: Callable[[float], None] | None) -> float:
+def fair_bound(setup: Setup, on_progress: OnShare) -> tuple[float, str | None]:
     """A geometric mean of the users' rates that no policy beats in the time that the run scores."""
     powers = [
         np.array([site.power for site in _standing(setup, time_ns)])
@@ -77,7 +87,8 @@ def fair_bound(setup: Setup, on_progress: Callable[[float], None] | None) -> flo
         np.repeat(range(len(setup.sites)), setup.channel.users),
         setup.sites[0].noise,
         setup.channel.is_user > 0,
-        on_progress or (lambda _: None),
+        on_progress,
+        setup.gap,
     )
 
 

@@ -56,6 +56,7 @@ class Setup:
     stage_settings: StageSettings = field(default_factory=StageSettings)
     events: Sequence[Event] = ()
     heartbeat: Heartbeat | None = None
+    gap: float | None = None  # to which the benchmark is proven
 
     @property
     def rules(self) -> Rules:

@@ -1,8 +1,6 @@
 """How near the distributed schemes get to the optimum: python docs/tables/schemes.py [DRAWS]."""
 
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -79,50 +77,26 @@ def two_cells():
 
 
 def more_cells():
-    settings = {
-        "3 cells, g = 0.02": (macrocells(0.02, 3), {}),
-        "3 cells, g = 0.2": (macrocells(0.2, 3), {}),
-        "`macro-femtos`": ("macro-femtos", {}),
-    }
-    header("Setting", "The auction's gain over pricing", "At round 8")
-    for name, (source, keys) in settings.items():
-        auction, pricing = (run(source, keys | scheme) for scheme in (AUCTION, PRICING))
-        gain = rates(auction) / rates(pricing) - 1
-        early = [rate_after(a, 8) / rate_after(p, 8) for a, p in zip(auction, pricing, strict=True)]
-        row(
-            name,
-            f"{gain.mean():.2%} ± {gain.std() / max(DRAWS - 1, 1) ** 0.5:.2%}",
-            f"{np.mean(early) - 1:.1%}",
+    keys = {"protocol.max_switches": 5}
+    if DRAWS == 1:  # only to try the script
+        keys["radio.subcarriers"] = 2
+    shares = {}
+    for cells in (3, 7):
+        network = keys | {"geometry.cells": cells}
+        proofs = run("seven-macro", network | BOUND | {"controller.gap": "0.2 %"}, (DRAWS + 1) // 2)
+        bound = [one.optimal.upper_bound for one in proofs]
+        for scheme in ("none", "half", "average", "peak", "pricing", "wmmse", "auction", "optimal"):
+            results = run("seven-macro", network | {"protocol.scheme": scheme}, len(bound))
+            share = rates(results) / bound
+            text = f"{share.mean():.1%} ({share.min():.1%} to {share.max():.1%})"
+            shares.setdefault(scheme, []).append(text)
+        print(
+            f"{cells} cells: {sum(bool(one.optimal.cut_short) for one in proofs)} proofs cut short"
         )
-
-
-def coarse_reports():
-    header("Network", "Bits a value", "`auction`", "`pricing`", "`half`")
-    draws = max(DRAWS // 2, 1)
-    for cells in (2, 3):
-        source = macrocells(0.2, cells)
-        half = rates(run(source, {"protocol.scheme": "half"}, draws)).mean()
-        for bits in (3, 5):
-            keys = {"backhaul.report_bits": bits, "protocol.max_rounds": 100}
-            means = [rates(run(source, keys | one, draws)).mean() for one in (AUCTION, PRICING)]
-            row(f"{cells} cells, g = 0.2", bits, *(f"{mean:.2f}" for mean in (*means, half)))
-
-
-def near_tie():
-    header("Flat channel", "`auction`", "`pricing`", "Central rate")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "flat.npy"
-        np.save(path, np.repeat(np.where(np.eye(2), 1, 0.003)[..., None], 64, axis=2))
-        source = {
-            "cells": [{"power": "1 W"}, {"power": "0.1 W"}],
-            "channel": {"file": str(path), "serving": [0, 1]},
-        }
-        results = [run(source, scheme, 1)[0] for scheme in (AUCTION, PRICING, BOUND)]
-    shares = rates(results) / results[-1].optimal.upper_bound
-    row("g = 0.003, 1 W and 0.1 W", *(f"{share:.2%}" for share in shares))
+    header("Scheme", "3 cells", "7 cells")
+    for scheme, texts in shares.items():
+        row(f"`{scheme}`", *texts)
 
 
 two_cells()
 more_cells()
-coarse_reports()
-near_tie()

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,9 +16,9 @@ from scenarios.runs.compare import run_together, runnable_schemes
 from scenarios.runs.measures import METRICS
 from scenarios.runs.notes.before import notes_on
 from scenarios.runs.objective import headline
-from scenarios.runs.optima import SharedOptima
+from scenarios.runs.optima import OnProgress, SharedOptima, cost_of_proofs
 from scenarios.runs.record import Record
-from scenarios.runs.simulate import OnProgress, record_of
+from scenarios.runs.simulate import record_of
 from scenarios.runs.trace import save_trace
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
@@ -158,6 +159,8 @@ def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
     if not isinstance(scenario, Scenario):
         raise TypeError("scenario: pass what load() returns, as in simulate(load('two-macro'))")
     parts = Parts(scenario)
+    if parts.needs_optimum:
+        tell_cost(scenario)
     return result_of(parts, notes_on(parts), trace)
 
 
@@ -174,8 +177,14 @@ def compare(scenario: Scenario) -> Comparison:
 
     The keys are the schemes' names, and "average, negotiated" and "peak, negotiated".
     """
+    tell_cost(scenario)
     records = run_together(runnable_schemes(scenario)[0])
     return Comparison({name: Result._of(record) for name, record in records.items()})
+
+
+def tell_cost(scenario: Scenario, draws: int = 1) -> None:
+    for note in cost_of_proofs(scenario, draws):
+        print(note, file=sys.stderr)
 
 
 def load_result(path: str | Path) -> Result:

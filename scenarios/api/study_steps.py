@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import writing
+from scenarios.api.runs import tell_cost
 from scenarios.reading.documents import locate
 from scenarios.reports.study.figures import save_figures
 from scenarios.reports.study.report import write_page
 from scenarios.reports.study.stress import save_stress_figure
+from scenarios.runs.optima import central_problem
 from scenarios.schema.errors import InputError
 from scenarios.studies.analysis import tables
 from scenarios.studies.analysis.aggregation import Summary, summarise
 from scenarios.studies.analysis.budget import budgets
 from scenarios.studies.execution.fingerprints import own_fingerprints
 from scenarios.studies.execution.runner import Backlog, Runner, ignored_in_error, show_progress
-from scenarios.studies.execution.workers import open_pool, pool_for
+from scenarios.studies.execution.workers import open_pool, parts_in_a_study, pool_for
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned, plan_study
 from scenarios.studies.planning.name_checks import check_columns
@@ -92,6 +94,9 @@ def _run_missing(
     if not options.rerun_changed:  # now, while the user can still save the time
         for warning in warnings_of(Counter(own.doubts.values())):
             print(warning, file=sys.stderr)
+    proving = [one for one in planned.scenarios if parts_in_a_study(one).needs_optimum]
+    for scenario in {central_problem(one): one for one in proving if one.controller.gap}.values():
+        tell_cost(scenario, plan.draws)
     everything: list[Case | Probe] = [*own.cases, *(probes or []), *(extra.cases if extra else [])]
     schemes = [one.scenario.protocol.scheme for one in everything]
     with open_pool(options.workers, options.scheduler) as pool:

@@ -20,9 +20,9 @@ from scenarios.reports.wording import listed
 from scenarios.runs import compare as comparing
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.notes.before import notes_on
-from scenarios.runs.objective import objective_of
+from scenarios.runs.objective import is_proven, objective_of
+from scenarios.runs.optima import OnProgress
 from scenarios.runs.own_code import blaming
-from scenarios.runs.simulate import OnProgress
 from scenarios.schema.errors import InputError, is_warning
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Scenario
@@ -38,7 +38,7 @@ def compare(source: str, overrides: dict[str, Any], as_json: bool, every: bool) 
     set_aside = comparing.made_for_fair_cells(scenario, options) if is_short else []
     runnable, refused = comparing.runnable_schemes(scenario, set_aside, options)
     # The benchmark is slow beyond two cells, and with traffic the table has no use for it.
-    is_worth_it = len(scenario.cells) <= 2 or scenario.controller.enabled
+    is_worth_it = is_proven(scenario.to_dict()) or scenario.controller.enabled
     if not (objective == "sum rate" or as_json or (objective == "fairness" and is_worth_it)):
         for parts in runnable.values():
             parts.needs_optimum = False

@@ -10,9 +10,9 @@ from scenarios.reading.shared_options import SharedOptions
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
 from scenarios.runs.notes.before import notes_on_inputs, notes_on_settings
-from scenarios.runs.optima import SharedOptima
+from scenarios.runs.optima import OnProgress, SharedOptima
 from scenarios.runs.record import Record
-from scenarios.runs.simulate import OnProgress, record_of
+from scenarios.runs.simulate import record_of
 from scenarios.schema.errors import InputError
 from scenarios.schema.protocol import declared_options
 from scenarios.schema.scenario import Scenario

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
-from scenarios.runs.record import Record
+from scenarios.runs.record import Optimum, Record
 
 NO_BOUND_FOR_FILES = "the bound is on the sum rate with full buffers, and here users wait for files"
 UNREACHED = "nothing reaches some user, so every geometric mean is 0"
 NOT_COMPUTED = "not computed; add --set controller.enabled=true"
+PROVE_IT = 'controller.gap = "0.2 %" asks for a tight one'
 
 
 class Headline(NamedTuple):
@@ -46,10 +47,16 @@ def bound_on_objective(result: Record) -> float | None:
     return best.geometric_mean_bound if objective == "fairness" else best.upper_bound
 
 
+def is_proven(scenario: Mapping[str, Any], best: Optimum | None = None) -> bool:
+    """Whether the bound is meant to be tight, and `best`, if given, was not cut short."""
+    is_asked = len(scenario["cells"]) <= 2 or scenario.get("controller", {}).get("gap")
+    return bool(is_asked) and not (best and best.cut_short)
+
+
 def fair_doubts(scenario: Mapping[str, Any]) -> Iterator[str]:
     """Why a share of the bound on the geometric mean may understate how good a scheme is."""
-    if len(scenario["cells"]) > 2:
-        yield "Beyond two cells the bound is loose."
+    if not is_proven(scenario):
+        yield f"Beyond two cells the bound is loose; {PROVE_IT}."
     weights = [cell.get("weights") or [1] for cell in scenario["cells"]]
     weights += [event.get("weights") or [] for event in scenario.get("events") or []]
     if len(set().union(*weights)) > 1:

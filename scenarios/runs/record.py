@@ -20,7 +20,7 @@ class FinalAllocation(Table):
 class Optimum(Table):
     sum_rate: float
     """The best rate found for the true channel; in a run that tracks, the mean over slots.
-    Beyond two cells it is not a proven optimum."""
+    Beyond two cells it is a proven optimum only with `controller.gap`."""
     upper_bound: float
     """A rate that no allocation can beat."""
     messages: int
@@ -28,8 +28,10 @@ class Optimum(Table):
     bytes: int
     """The size of those messages."""
     geometric_mean_bound: float | None = None
-    """A `geometric_mean_rate` that no policy can beat; loose beyond two cells. Null unless under
-    proportional fair, with full buffers and `controller.enabled`."""
+    """A `geometric_mean_rate` that no policy can beat; beyond two cells, loose without
+    `controller.gap`. Null unless under proportional fair, with full buffers and `enabled`."""
+    cut_short: str | None = None
+    """If the bound is not within `controller.gap`: how near it is, and why."""
 
 
 class Leakage(Table):

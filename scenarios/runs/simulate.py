@@ -1,8 +1,6 @@
 """Simulates a run's parts, and writes its record."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +18,11 @@ from scenarios.runs.build.layout import Layout
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.measures import edge_rate
 from scenarios.runs.notes.after import notes_on_outcome
-from scenarios.runs.optima import SharedOptima
+from scenarios.runs.optima import OnProgress, SharedOptima
 from scenarios.runs.trace import seconds, trace_of
 from scenarios.runs.version import VERSION
 from scenarios.schema.channel import NOBODY
 
-OnProgress = Callable[[str, float], None]  # is told of a piece of work, and the share that is done
 STEPS = 500  # in which a run is shown
 
 
@@ -36,18 +33,16 @@ def record_of(
     trace: bool = False,
     on_progress: OnProgress | None = None,
 ) -> record.Record:
-    run = Run(parts.setup, optima.solve, trace)
+    tell = on_progress or (lambda work, share: None)
+    run = Run(parts.setup, optima.solver(parts, tell), trace)
     for step in range(1, STEPS):
         if on_progress is None or run.is_over:
             break
         on_progress(parts.scenario.protocol.scheme, run.share_done)
         run.advance(parts.setup.horizon_ns * step // STEPS)
     run.advance()
-    optimal = age = cycle = None
-    if parts.needs_optimum:
-        best = optima.benchmark(parts, run, on_progress and partial(on_progress, "the bound"))
-        fair = optima.fair_bound(parts, on_progress and partial(on_progress, "the fair bound"))
-        optimal = record.Optimum(**asdict(best), geometric_mean_bound=fair)
+    optimal = optima.optimum(parts, run, tell) if parts.needs_optimum else None
+    age = cycle = None
     air, monitor, user_rates = run.air, run.monitor, run.user_rates
     rates, final = run.cell_rates(user_rates), air.allocation()
     files = air.result(Traffic)

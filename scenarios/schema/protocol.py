@@ -121,6 +121,9 @@ class ProtocolKeys(Table):
 class ControllerKeys(Table):
     enabled: bool = False
     """Compute the optimum beside the run, without disturbing it."""
+    gap: fields.Probability | None = Field(None, ge=1e-6, lt=1)
+    """Prove that nothing beats that optimum by more than this, as in "0.2 %", beyond two cells too.
+    Seven cells take some ten seconds a slot."""
 
 
 def declared_options(scheme: type[Scheme]) -> list[str]:

@@ -1,8 +1,11 @@
-"""What one would write first for two cells: a NumPy dual search on a grid of powers.
+"""What one would write first: a dual search on a grid of powers, and a monotonic proof.
 
-It proves nothing. To be fair to it, the rates are tabulated once and not at every price.
+To be fair to them, the grid's rates are tabulated once, and the proof is compiled as ours is.
 """
 
+import heapq
+
+import numba
 import numpy as np
 
 LEVELS = 49
@@ -54,3 +57,38 @@ def grid_dual_search(gain, serving, noise, power, weights=None):
         price = price - step / 3
         ellipse = 4 / 3 * (ellipse - 2 / 3 * np.outer(step, step))
     return float(best)
+
+
+@numba.njit
+def _optimistic_rate(snr, own, others):
+    total = 0.0
+    for user in range(len(snr)):
+        heard = 1.0
+        for station in range(len(snr)):
+            if station != user:
+                heard += snr[station, user] * others[station]
+        total += np.log2(1 + snr[user, user] * own[user] / heard)
+    return total
+
+
+@numba.njit
+def monotonic_search(snr, gap):
+    """The best rate and a bound for links on one subcarrier, from snr[station, user] at full power.
+
+    It is the mixed monotonic branch and bound of Matthiesen and others (arXiv:1910.07853): each
+    link sends its most and hears the others' least, and the box with the highest bound is halved.
+    """
+    low, high = np.zeros(len(snr)), np.ones(len(snr))
+    boxes, queue = [(low, high)], [(-_optimistic_rate(snr, high, low), 0)]
+    best = _optimistic_rate(snr, high, high)
+    while queue and -queue[0][0] > best * (1 + gap):
+        low, high = boxes[heapq.heappop(queue)[1]]
+        side, raised, lowered = (high - low).argmax(), low.copy(), high.copy()
+        raised[side] = lowered[side] = (low[side] + high[side]) / 2
+        best = max(best, _optimistic_rate(snr, raised, raised))
+        for least, most in ((low, lowered), (raised, high)):
+            bound = _optimistic_rate(snr, most, least)
+            if bound > best:
+                boxes.append((least, most))
+                heapq.heappush(queue, (-bound, len(boxes) - 1))
+    return best, max(best, -queue[0][0]) if queue else best

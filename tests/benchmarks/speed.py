@@ -9,14 +9,16 @@ import numpy as np
 from basestations import solve_central, solve_jsp
 from scenarios import load, simulate
 from scenarios.learning import parallel_env, register_policy
-from tests.benchmarks.central_baseline import grid_dual_search
+from tests.benchmarks.central_baseline import grid_dual_search, monotonic_search
 from tests.benchmarks.fair_loop import user_rates
 from tests.benchmarks.local_baselines import ConvexJsp, ellipsoid_jsp
-from tests.support import cellcoop_process, cross_gain, gains_by_cell, true_rates
+from tests.support import cellcoop_process, central_problem, cross_gain, gains_by_cell, true_rates
 
 DRAWS = 10
+GAP = 0.002
 FAIR = {"channel.doppler": 10, "scheduling": {}, "protocol.scheme": "gradient"}
 FAIR |= {"protocol.schedule": "periodic", "protocol.period": "20 ms"}
+THREE = {"geometry.cells": 3}
 SEVEN = {"geometry.cells": 7, "protocol.neighbour_threshold": "20 dB"}
 
 
@@ -68,6 +70,27 @@ def central(g):
     ]
     # The grid itself costs the baseline up to about a thousandth.
     return race(problems, lambda *p: solve_central(*p).rate, grid_dual_search, 2e-3)
+
+
+def links_proven():
+    """Eight links on one subcarrier, where the dual has no gap and the baseline can finish."""
+    gains = np.random.default_rng(0).exponential(size=(DRAWS, 8, 8))
+
+    def ours(gain):
+        return solve_central(gain[..., None], range(8), 0.01, [1] * 8, gap=GAP).upper_bound
+
+    return race(zip(gains), ours, lambda gain: monotonic_search(gain / 0.01, GAP)[1], GAP)
+
+
+def cells_proven(preset, keys):
+    """The median time of a draw, and the time that it may take."""
+    times = []
+    for draw in (0, *range(DRAWS)):
+        problem = central_problem(load(preset, keys | {"draw": draw}))
+        start, best = time.perf_counter(), solve_central(*problem, gap=GAP)
+        times.append(time.perf_counter() - start)
+        assert best.upper_bound <= best.rate * (1 + GAP)
+    return np.median(times[1:]), 60 if len(best.power) == 7 else 1
 
 
 def ellipsoid_loop(scenario):
@@ -146,6 +169,10 @@ ROWS = [
     ("`solve_jsp`", "CVXPY with Clarabel", lambda: local_against(ConvexJsp(64)), 100),
     ("`solve_central`, g = 0.01", "NumPy search on a grid", lambda: central(0.01), 2),
     ("`solve_central`, g = 0.2", "NumPy search on a grid", lambda: central(0.2), 2),
+    ("a proof for eight links", "monotonic branch and bound", links_proven, 1),
+    ("a proof for three macrocells", "1 s", lambda: cells_proven("seven-macro", THREE), 1),
+    ("a proof for `macro-femtos`", "1 s", lambda: cells_proven("macro-femtos", {}), 1),
+    ("a proof for `seven-macro`", "60 s", lambda: cells_proven("seven-macro", {}), 1),
     ("an `average` run", "plain loop over the ellipsoid method", whole_run, None),
     ("a moving channel, `average`", "real time", lambda: real_time("average"), 1),
     ("a moving channel, `auction`", "real time", lambda: real_time("auction"), 1),

@@ -28,12 +28,16 @@ class Lagrangian(NamedTuple):
 
 
 class Box(NamedTuple):
-    """Or a stack of them, with one more axis in front."""
-
     low: Floats  # [cell]
     high: Floats
     users: Flags  # [user]
     point: Floats  # [cell]: where its relaxation is about greatest
+
+
+class Stack(NamedTuple):
+    powers: Floats  # [box, low or high or point, cell]
+    users: Flags
+    bounds: Floats
 
 
 class Relaxation(NamedTuple):
@@ -46,7 +50,7 @@ class Relaxation(NamedTuple):
     top: Floats
     slope: Floats
     rivalry: Floats  # how much of that is for the other users
-    slack: Floats  # by how much it exceeds the leader's rate at the point
+    slack: Floats  # by how much the cell's part of the bound exceeds its leader's at the point
     scratch: Floats  # [4, cell]
 
 
@@ -98,10 +102,8 @@ def narrow(f: Lagrangian, box: Box, r: Relaxation) -> bool:
         mildest[:], worst[:] = inf, 0.0
         for k in range(f.first[victim], f.first[victim + 1]):
             if box.users[k]:
-                weak, strong = (
-                    f.gain[k, victim] * box.low[victim],
-                    f.gain[k, victim] * box.high[victim],
-                )
+                weak = f.gain[k, victim] * box.low[victim]
+                strong = f.gain[k, victim] * box.high[victim]
                 least = f.weight[k] * weak / (r.most[k] * (r.most[k] + weak))
                 most = f.weight[k] * strong / (r.least[k] * (r.least[k] + strong))
                 for m in range(cells):
@@ -115,10 +117,9 @@ def narrow(f: Lagrangian, box: Box, r: Relaxation) -> bool:
         least, most = inf, 0.0
         for k in range(f.first[m], f.first[m + 1]):
             if box.users[k]:
-                low = _water_fill(f.weight[k], f.gain[k, m], r.most[k], dearest[m] * (1 + SAFETY))
-                high = _water_fill(
-                    f.weight[k], f.gain[k, m], r.least[k], cheapest[m] * (1 - SAFETY)
-                )
+                weight, gain = f.weight[k], f.gain[k, m]
+                low = _water_fill(weight, gain, r.most[k], dearest[m] * (1 + SAFETY))
+                high = _water_fill(weight, gain, r.least[k], cheapest[m] * (1 - SAFETY))
                 box.users[k] = low <= box.high[m] and high >= box.low[m]
                 if box.users[k]:
                     least, most = min(least, low), max(most, high)
@@ -200,12 +201,13 @@ def ceiling(f: Lagrangian, box: Box, r: Relaxation) -> float:
     for m in range(len(x)):
         k = r.leader[m]
         sinr = f.gain[k, m] * x[m] / _heard(f, k, m, x)
-        chord = r.top[m] + (r.slope[m] * log(sinr / r.sinr[m]) if r.slope[m] > 0 else 0.0)
-        r.slack[m], total = chord - f.weight[k] * fast_log1p(sinr), total + chord
+        bound = r.top[m] + (r.slope[m] * log(sinr / r.sinr[m]) if r.slope[m] > 0 else 0.0)
         if x[m] > 0:
             rise = r.slope[m] - harm[m] * x[m]
             best = min(max(rise / f.price[m] if rise > 0 else 0.0, box.low[m]), box.high[m])
-            total += rise * log(best / x[m]) - f.price[m] * best
+            bound += rise * log(best / x[m]) - f.price[m] * best
+        r.slack[m] = bound - (f.weight[k] * fast_log1p(sinr) - f.price[m] * x[m])
+        total += bound
     return total
 
 
@@ -218,7 +220,7 @@ def _split(f: Lagrangian, box: Box, other: Box, r: Relaxation) -> None:
         if r.top[m] > 0:
             k = r.leader[m]
             for j in range(len(blame)):  # what each power adds to the range of log S
-                floor = r.least[k] + (f.gain[k, m] * box.low[m] - 0.9 * r.least[k]) * (j == m)
+                floor = f.gain[k, m] * box.low[m] + r.least[k] / 10 if j == m else r.least[k]
                 width[j] = fast_log1p(f.gain[k, j] * (box.high[j] - box.low[j]) / floor)
             share = (r.slack[m] - r.rivalry[m]) / max(width.sum(), 1e-300)
             for j in range(len(blame)):
@@ -228,30 +230,22 @@ def _split(f: Lagrangian, box: Box, other: Box, r: Relaxation) -> None:
         other.users[f.first[crowded] : f.first[crowded + 1]] = False
         other.users[r.leader[crowded]], box.users[r.leader[crowded]] = True, False
     else:
-        faint = (
-            FAINT_SINR * sqrt(r.least[r.leader[m]] * r.most[r.leader[m]]) / f.gain[r.leader[m], m]
-        )
+        k = r.leader[m]
+        faint = FAINT_SINR * sqrt(r.least[k] * r.most[k]) / f.gain[k, m]
         cut = sqrt(box.low[m] * box.high[m]) if box.low[m] > 0 else min(faint, box.high[m] / 10)
         box.high[m] = other.low[m] = cut
 
 
 @routine
-def _box_at(stack: Box, row: int) -> Box:
-    return Box(stack.low[row], stack.high[row], stack.users[row], stack.point[row])
+def _box_at(stack: Stack, row: int) -> Box:
+    return Box(stack.powers[row, 0], stack.powers[row, 1], stack.users[row], stack.powers[row, 2])
 
 
 @kernel()
 def search_boxes(
-    f: Lagrangian,
-    stack: Box,
-    bounds: Floats,
-    size: int,
-    r: Relaxation,
-    best: Floats,
-    tolerance: float,
-    most: int,
+    f: Lagrangian, stack: Stack, size: int, r: Relaxation, best: Floats, slack: float, most: int
 ) -> tuple[int, int, float]:
-    """Work off a stack of `size` boxes, each with a bound, and keep the `best` powers met.
+    """Work off `size` boxes until none can beat the `best` powers met by more than `slack`.
 
     It stops after `most` boxes, and returns the size, the count, and a bound on all that it closed.
     """
@@ -267,8 +261,8 @@ def search_boxes(
             value = value_at(f, box.point)
             for m in range(len(best)):
                 best[m] = box.point[m]
-        bound = min(bounds[size], relaxed)
-        if bound <= value + tolerance or size + 2 > len(bounds):
+        bound = min(stack.bounds[size], relaxed)
+        if bound <= value + slack or size + 2 > len(stack.bounds):
             closed = max(closed, bound)
             continue
         other = _box_at(stack, size + 1)
@@ -277,6 +271,6 @@ def search_boxes(
         for k in range(len(box.users)):
             other.users[k] = box.users[k]
         _split(f, box, other, r)
-        bounds[size] = bounds[size + 1] = bound
+        stack.bounds[size] = stack.bounds[size + 1] = bound
         size += 2
     return size, count, max(closed, value)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from basestations.allocation.central.boxes import Box, Lagrangian, Relaxation, search_boxes
+from basestations.allocation.central.boxes import Lagrangian, Relaxation, Stack, search_boxes
 from basestations.allocation.central.dual import ROUNDING, Bound, polyak_step
 from basestations.allocation.central.search import Search
 from basestations.arrays import Floats
@@ -28,8 +28,8 @@ class Proof:
         self._most, self._at_once = MOST_WORK // cells**2, WORK_AT_ONCE // cells**2 + 1
         self._left = self._most * max(subcarriers // SHARED_BY, 1)
         self._was_cut = False
-        low, high, point = np.zeros((3, DEPTH, cells))
-        self._stack = Box(low, high, np.zeros((DEPTH, users), np.bool_), point)
+        flags = np.zeros((DEPTH, users), np.bool_)
+        self._stack = Stack(np.zeros((DEPTH, 3, cells)), flags, np.zeros(DEPTH))
         self._relaxation = relaxation_for(users, cells)
 
     def tighten(self, bound: Bound) -> tuple[Bound, str | None]:
@@ -73,16 +73,20 @@ class Proof:
 
     def _maximum(self, f: Lagrangian, best: Floats, n: int) -> tuple[float, bool]:
         """A bound on one Lagrangian, which holds even if the work ran out; and whether it did."""
-        stack, bounds, subcarriers = self._stack, np.full(DEPTH, np.inf), self._search.shape[0]
-        stack.low[0], stack.high[0], stack.users[0], stack.point[0] = 0, 1, True, best
-        tolerance = self._gap * self._search.rate / subcarriers / 4  # the rest is for the dual
+        stack, subcarriers = self._stack, self._search.shape[0]
+        stack.powers[0], stack.users[0], stack.bounds[0] = (
+            np.broadcast_arrays(0, 1, best),
+            1,
+            np.inf,
+        )
+        slack = self._gap * self._search.rate / subcarriers / 4  # the rest is for the dual
         size, bound, allowed = 1, 0.0, max(min(self._most, self._left), 1)
         while size and allowed:
             self._on_progress(n / subcarriers)
-            work = self._relaxation, best, tolerance, min(allowed, self._at_once)
-            size, count, closed = search_boxes(f, stack, bounds, size, *work)
+            most = min(allowed, self._at_once)
+            size, count, closed = search_boxes(f, stack, size, self._relaxation, best, slack, most)
             bound, allowed, self._left = max(bound, closed), allowed - count, self._left - count
-        return float(bounds[:size].max(initial=bound)), size > 0
+        return float(stack.bounds[:size].max(initial=bound)), size > 0
 
 
 def relaxation_for(users: int, cells: int) -> Relaxation:

@@ -102,6 +102,8 @@ class CentralTracker:
         if gap is not None:
             # The next slot starts as it would without a gap, so that no bound can be looser.
             bound, why = Proof(search := copy(search), gap, on_progress).tighten(bound)
+        if why:
+            why = f"the bound is {100 * (bound.value / search.rate - 1):.3g}% above the rate: {why}"
 
         budget, unit = problem.budget, problem.rate_unit
         powers = np.ascontiguousarray((search.power * budget).T)
@@ -111,9 +113,5 @@ class CentralTracker:
             user=np.where(powers > 0, (search.user - scaled.first[:-1]).T, -1),
             power=powers,
             multipliers=bound.price * unit / np.where(budget > 0, budget, 1),
-            cut_short=why and shortfall(search.rate, bound.value, why),
+            cut_short=why,
         )
-
-
-def shortfall(rate: float, bound: float, why: str) -> str:
-    return f"the bound is {100 * (bound / rate - 1):.3g}% above the rate: {why}"

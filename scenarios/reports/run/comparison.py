@@ -68,8 +68,9 @@ def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
         notes = [f"{units} The mean and the percentile are over users.", *_on_fair_bound(first)]
     else:
         notes = [f"{units} No allocation can beat the bound, {bound_of(results):.3f}."]
-        if len(first.cell_rates) > 2:
-            notes.append("Beyond two cells it may be loose, and optimal is only the best found.")
+        if not objective.is_proven(first.scenario):
+            notes.append("Beyond two cells optimal is only the best found.")
+            notes.append(f"The bound may be loose; {objective.PROVE_IT}.")
         notes += _on_limits(results)
     if judged_by != "sum rate" and "optimal" in results:
         notes.append("Here optimal is only a central controller, and others may beat it.")

@@ -25,7 +25,7 @@ from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
 from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
 from scenarios.reports.wording import milliseconds
-from scenarios.runs.objective import file_throughputs, headline, objective_of
+from scenarios.runs.objective import file_throughputs, headline, is_proven, objective_of
 from scenarios.runs.record import Positions, Record
 from scenarios.runs.trace import GIVEN_UP, Trace, TracedMessage, outages_in
 
@@ -93,7 +93,7 @@ def draw_rates(axes: Axes, result: Record, label: str | None = None) -> None:
             look, entry = {"color": next(colours)}, node_name(cell)
         axes.step(time, rates[:, cell], where="post", lw=1, label=entry, **look)
     if result.optimal is not None and objective_of(result.scenario) == "sum rate":
-        entry = of + ("optimum" if cells <= 2 else "best found")
+        entry = of + ("optimum" if is_proven(result.scenario, result.optimal) else "best found")
         if result.recoveries:
             entry += " at the end" if result.status in ("converged", "oscillating") else ", mean"
         axes.axhline(result.optimal.sum_rate, color=colour, ls="--", lw=1, label=entry)

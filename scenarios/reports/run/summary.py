@@ -172,7 +172,8 @@ def _optimum(result: Record) -> str:
         fact = f"a geometric mean of at most {bound:.3f} bit/s/Hz; {has}"
         lines = [fact, *objective.fair_doubts(result.scenario)]
         return "\n".join(lines) if bound else objective.UNREACHED
-    found = "" if len(result.cell_rates) <= 2 else ", the best found and not a proven optimum"
+    is_proven = objective.is_proven(result.scenario, best)
+    found = "" if is_proven else ", the best found and not a proven optimum"
     if result.recoveries and result.status in ("converged", "oscillating"):
         found += " after the last event"
     has = f"this run has {share(result.sum_rate, best.sum_rate)} of it"

@@ -8,7 +8,13 @@ from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import counted, listed
 from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.notes.after import FEW_FILES
-from scenarios.runs.objective import NO_BOUND_FOR_FILES, fair_doubts, objective_of
+from scenarios.runs.objective import (
+    NO_BOUND_FOR_FILES,
+    PROVE_IT,
+    fair_doubts,
+    is_proven,
+    objective_of,
+)
 from scenarios.schema.errors import warning
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import LEAST_DRAWS
@@ -126,6 +132,10 @@ def _on_the_bound(summary: Summary) -> Iterator[str]:
                 f"share_of_bound and the optimum do not say how good a scheme is: {why}. "
                 "They are computed there only with controller.enabled."
             )
+    if is_shown and not all(is_proven(point.scenario) for point in plan.points):
+        yield warning(f"beyond two cells the bound is loose, so shares of it are low; {PROVE_IT}.")
+    if runs := summary.run_counts.cut_short:
+        yield warning(f"in {counted(runs, 'run')}, the bound is wider than controller.gap.")
     if shows_fair_bound:
         yield from _on_the_fair_bound(summary)
 

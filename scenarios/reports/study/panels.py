@@ -13,7 +13,7 @@ from basestations.arrays import Floats
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study import scales
 from scenarios.runs.measures import LISTS, METRICS, MORE
-from scenarios.runs.objective import objective_of
+from scenarios.runs.objective import is_proven, objective_of
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import Estimate
 from scenarios.studies.planning.columns import label_of
@@ -232,7 +232,8 @@ def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Va
     drawn = [panel.values(panel.settings.y, variant, places).mean for variant in panel.variants]
     if any(np.allclose(curve, curves[0]) for curve in drawn):
         return {}  # the controller's own curve is there already
-    proven = all(len(point.scenario["cells"]) <= 2 for point in plan.points)
+    proven = all(is_proven(point.scenario) for point in plan.points)
+    proven &= not panel.summary.run_counts.cut_short
     (line,) = axes.plot(x, curves[0], color="black", linewidth=1.6, zorder=1.9)
     return {"optimum" if proven else "best found": line}
 

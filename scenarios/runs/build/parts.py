@@ -160,6 +160,7 @@ class Parts:
             members=None if self.pairs is None else self.members,
             events=events,
             heartbeat=stations.heartbeat_of(scenario, self.pace_ns, cooperates) if events else None,
+            gap=scenario.controller.gap,
         )
 
     def _sites_with(self, cells: list[CellKeys]) -> list[Site]:

@@ -12,6 +12,7 @@ from basestations.processes.node import AnnouncingNode
 from basestations.processes.run import Run
 from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.runs.build.parts import Parts
+from scenarios.runs.objective import PROVE_IT, is_proven
 from scenarios.runs.record import Record
 from scenarios.schema.errors import warning
 
@@ -34,8 +35,11 @@ def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None
             f"the scheme reported negative or infinite numbers in {', '.join(unfit)} of "
             "Report.values, which backhaul.report_bits would refuse; send them in Report.exact."
         )
-    if record.optimal is not None and len(run.stations) > 2:
-        yield "Beyond two cells the controller's rate is the best found, not a proven optimum."
+    if record.optimal and record.optimal.cut_short:
+        yield warning(f"controller.gap was not reached, and {record.optimal.cut_short}.")
+    elif record.optimal and not is_proven(record.scenario):
+        best = "the controller's rate is the best found, not a proven optimum"
+        yield f"Beyond two cells {best}, and the bound is loose; {PROVE_IT}."
     if files is not None:
         yield from _on_files(parts, record, files)
     yield from _on_fairness(parts, record)

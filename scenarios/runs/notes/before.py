@@ -15,6 +15,7 @@ from basestations.radio import urban_macro as uma
 from scenarios.runs.build.layout import site_distances
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.notes.idle import idle_keys
+from scenarios.runs.optima import cost_of_proofs
 from scenarios.schema.cells import GeometryKeys, RadioKeys
 from scenarios.schema.errors import first_few, warning
 from scenarios.schema.protocol import unit_fault
@@ -40,6 +41,7 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
     idle, at_work, out_of_reach, notes = dict[str, str](), set[str](), list[bool](), []
     on_bands: list[str] = []
     on_heartbeats: list[str] = []
+    on_proofs: list[str] = []
     on_units: dict[str, str] = {}
     for parts in runs:
         origin = parts.scenario.origin
@@ -49,13 +51,14 @@ def notes_on_settings(runs: Iterable[Parts]) -> list[str]:
         out_of_reach += parts.limits_out_of_reach.values()
         on_bands += _on_bands(parts)
         on_heartbeats += _on_heartbeats(parts)
+        on_proofs += cost_of_proofs(parts.scenario) if parts.needs_optimum else ()
         on_units = dict(_on_units(parts)) | on_units
     idle = {key: why for key, why in idle.items() if key not in at_work}
     for reason in dict.fromkeys(idle.values()):  # one note a reason
         keys = [key for key in idle if idle[key] == reason]
         subject = f"{first_few(keys, 8)} {'have' if keys[1:] else 'has'}"
         notes.append(warning(f"{subject} no effect: {reason}."))
-    notes += [*on_units.values(), *on_bands[:1], *on_heartbeats[:1]]
+    notes += [*on_units.values(), *on_bands[:1], *on_heartbeats[:1], *on_proofs[:1]]
     if out_of_reach and all(out_of_reach):
         why = "no allocation can leak that much, so the scheme does as none does"
         mend = 'give a lower limit, which with path loss must be a power, as in "-95 dBm"'

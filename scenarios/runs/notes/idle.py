@@ -69,6 +69,8 @@ def _scenario(scenario: Scenario, parts: Parts) -> Findings:
     is_off = parts.scheme.controlled and not scenario.controller.enabled
     if is_off and objective_of(scenario.to_dict()) != "fairness":
         yield "controller.enabled", _CONTROLLED
+    if not parts.needs_optimum:
+        yield "controller.gap", "no optimum is computed; set controller.enabled = true"
     if not scenario.events:
         yield "events", "there are none"
     if scenario.link_adaptation is None:

@@ -45,6 +45,7 @@ class RunCounts:
         self.errors: dict[int, str] = {}  # the first few that differ, by row
         self.noted = 0  # how many runs have notes of their own, beyond the plan's
         self.notes: dict[int, str] = {}  # the first few that differ, by row
+        self.cut_short = 0  # how many runs missed `controller.gap`
         self.versions: set[str] = set()
         self.outdated = 0  # how many runs may hold results that have since been corrected
         self.users_with_traffic = self.users_with_files = 0
@@ -62,6 +63,7 @@ class RunCounts:
                 self.errors[number] = row["error"]
             return
         self.versions.add(row["version"])
+        self.cut_short += row.get("is_cut_short", False)
         self.outdated += is_outdated(row["version"], plan.points[point].scenario)
         if doubt:
             self.doubts[doubt] += 1

@@ -80,6 +80,7 @@ def row_of(result: Record) -> Row:
         **{name: users.read(result) for name, users in LISTS.items()},
         "notes": "\n".join(result.notes),
         "version": result.version,
+        "is_cut_short": bool(result.optimal and result.optimal.cut_short),
         "details": numbers_in(result.details),
     }
 

@@ -27,7 +27,7 @@ EVENTS = [
 
 def bound_of(moments, serving):
     counts = np.full(len(serving), True)
-    return geometric_mean_bound(lambda: moments, np.array(serving), 1.0, counts, lambda _: None)
+    return geometric_mean_bound(lambda: moments, np.array(serving), 1.0, counts, lambda _: None)[0]
 
 
 def best_time_sharing(moments, serving, steps=20):
