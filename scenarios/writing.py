@@ -2,6 +2,7 @@
 
 import base64
 import errno
+import hashlib
 import os
 import re
 import tempfile
@@ -17,6 +18,7 @@ RESULT_FILE, FIGURE_FILE, REPLAY_FILE = "result.json", "run.png", "run.html"
 MESSAGES_FILE, UPDATES_FILE, EVENTS_FILE = "trace.jsonl", "updates.jsonl", "events.jsonl"
 RUNS_FILE, SUMMARY_FILE, BUDGET_FILE = "runs.parquet", "summary.csv", "budget.csv"
 MAT_FILE, PAGE_FILE, FIGURES_FOLDER = "study.mat", "report.html", "figures"
+TABLES_FOLDER = "tables"
 # The picture is not among the figures, where a user's own may have its name.
 STRESS_FILE, STRESS_PNG, STRESS_PDF = "stress.csv", "stress.png", "stress.pdf"
 
@@ -249,6 +251,23 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_whole(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_table(path: Path, text: str) -> bool:
+    """False if the file there is a user's, as one of ours is once it has been edited."""
+
+    def signed(body: bytes) -> bytes:
+        digest = hashlib.sha256(body).hexdigest()[:12]
+        return f"% Written by cellcoop ({digest}). It needs booktabs.\n".encode() + body
+
+    if path.parent.is_file() or path.is_dir():
+        return False
+    if path.exists() and (old := path.read_bytes()) != signed(old.partition(b"\n")[2]):
+        return False
+    path.parent.mkdir(exist_ok=True)
+    with replacing(path) as scratch:
+        scratch.write_bytes(signed(text.encode()))
+    return True
 
 
 def check_writable(path: Path) -> None:

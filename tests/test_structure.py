@@ -38,7 +38,6 @@ UNIT_TESTS = (
 OTHER_EXCEPTIONS = (
     "tests/support.py",
     "tests/benchmarks/*",
-    "docs/tables/protection.py",  # it watches `peak` from within, by a subclass
 )
 LIBRARIES_OWN = {"_asdict", "_exit", "_fields", "_replace", "_repr_html_"}
 # The private names that tests/support.py hands on as they are.

@@ -6,16 +6,22 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from rich.console import Console
+
+from basestations.protocol.schemes import is_built_in
 from scenarios import writing
 from scenarios.reading.documents import read_document
-from scenarios.reports.run.comparison import comparison_footnotes, comparison_grid
+from scenarios.reports.run.comparison import (
+    comparison_footnotes,
+    comparison_grid,
+    comparison_summary,
+)
 from scenarios.reports.run.summary import facts_of, heading, outcome_text, title
 from scenarios.reports.wording import html_table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.compare import run_together, runnable_schemes
 from scenarios.runs.measures import METRICS
 from scenarios.runs.notes.before import notes_on
-from scenarios.runs.objective import headline
 from scenarios.runs.optima import OnProgress, SharedOptima, cost_of_proofs
 from scenarios.runs.record import Record
 from scenarios.runs.simulate import record_of
@@ -57,17 +63,18 @@ class Result(Record):
     def plot(
         self,
         ax: "Axes | None" = None,
-        what: Literal["rates", "users", "powers"] = "rates",
+        what: Literal["rates", "users", "powers", "map"] = "rates",
         label: str | None = None,
     ) -> "Axes":
-        """Draw the `rates` over the run, their distribution over `users`, or the final `powers`.
+        """Draw the `rates` over the run, their distribution over `users`, the final `powers`,
+        or a `map` of the stations and their users.
 
         It draws on the Matplotlib axes `ax`, or on a new figure, and returns the axes. Results on
         the same axes differ in colour, and `label` names this one in the legend.
         """
-        from scenarios.reports.run.figure import draw_powers, draw_rates, draw_users
+        from scenarios.reports.run.figure import draw_map, draw_powers, draw_rates, draw_users
 
-        drawers = {"rates": draw_rates, "users": draw_users, "powers": draw_powers}
+        drawers = {"rates": draw_rates, "users": draw_users, "powers": draw_powers, "map": draw_map}
         if what not in drawers:
             raise InputError(f"what = {what!r}: {suggestion(str(what), drawers)}")
         if what == "users" and self.users is None:
@@ -75,6 +82,8 @@ class Result(Record):
                 f"what = 'users': cellcoop {self.version} stored no users; simulate it again, "
                 "as in simulate(load('result.json'))"
             )
+        if what == "map" and self.positions is None:
+            raise InputError("what = 'map': this run has no positions; give it a [geometry]")
         drawers[what](ax := axes_or_new(ax), self, label)
         return ax
 
@@ -112,16 +121,18 @@ def _saved_text(folder: Path) -> str | None:
 class Comparison(dict[str, Result]):
     """What `compare` returns: a dict of results by the scheme's name."""
 
+    _left_out: tuple[str, ...] = ()
+
     def __repr__(self) -> str:
         if not self:
             return "<Comparison of nothing>"
-        measure, _, unit = headline(next(iter(self.values())))
-        rates = "; ".join(f"{name} {headline(result).value:.2f}" for name, result in self.items())
-        return f"<Comparison of {measure}, in {unit}: {rates}>"
+        with (console := Console(width=120, color_system=None)).capture() as capture:
+            console.print(comparison_summary(self, set_aside=()))
+        return "\n".join([*map(str.rstrip, capture.get().splitlines()), *self._left_out])
 
     def _repr_html_(self) -> str:
         first = next(iter(self.values()))
-        notes = comparison_footnotes(self) + first.notes
+        notes = [*comparison_footnotes(self), *self._left_out, *first.notes]
         return html_table(heading(first), comparison_grid(self), notes)
 
     def rows(self) -> list[dict[str, Any]]:
@@ -178,8 +189,11 @@ def compare(scenario: Scenario) -> Comparison:
     The keys are the schemes' names, and "average, negotiated" and "peak, negotiated".
     """
     tell_cost(scenario)
-    records = run_together(runnable_schemes(scenario)[0])
-    return Comparison({name: Result._of(record) for name, record in records.items()})
+    runnable, refused = runnable_schemes(scenario)
+    results = Comparison({name: Result._of(one) for name, one in run_together(runnable).items()})
+    own = (name for name in refused if not is_built_in(name.partition(",")[0]))
+    results._left_out = tuple(f"Left out {name}. {refused[name]}" for name in own)
+    return results
 
 
 def tell_cost(scenario: Scenario, draws: int = 1) -> None:

@@ -32,10 +32,9 @@ class StudySummary(list[dict[str, Any]]):
         )
 
     def _repr_html_(self) -> str:
-        from scenarios.reports.study.report import summary_grid
+        from scenarios.reports.study.results import results_grid
 
-        grid = summary_grid(self._summary, [self._summary.plan.measure, "gain"])
-        return html_table(self._summary.plan.title, grid, self._warnings)
+        return html_table(self._summary.plan.title, results_grid(self._summary), self._warnings)
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows with one type a column, for a data frame. What is missing is NaN, or ""."""
@@ -52,7 +51,8 @@ class StudySummary(list[dict[str, Any]]):
         """Draw a panel of one of the study's figures, by default the first; return the axes.
 
         It draws on `ax`, or on a new figure. Name the panel by its axes' values in SI units, as in
-        `doppler=10`; an axis that is left out takes its first value.
+        `doppler=10`; an axis that is left out takes its first value. Among several columns, `y`
+        names one.
         """
         from scenarios.reports.study.figures import draw_one_panel
 

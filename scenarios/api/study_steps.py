@@ -10,8 +10,9 @@ from typing import Any
 from scenarios import writing
 from scenarios.api.runs import tell_cost
 from scenarios.reading.documents import locate
+from scenarios.reports.parameters import study_parameters
 from scenarios.reports.study.figures import save_figures
-from scenarios.reports.study.report import write_page
+from scenarios.reports.study.report import write_page, write_tables
 from scenarios.reports.study.stress import save_stress_figure
 from scenarios.runs.optima import central_problem
 from scenarios.schema.errors import InputError
@@ -63,6 +64,7 @@ def run_and_report(
         planned = plan_study(study, overrides)
     stress = plan_stress(planned) if options.stress else None
     plan = planned.plan.model_copy(update={"fingerprints": own_fingerprints(planned.plan)})
+    plan = plan.model_copy(update={"parameters": study_parameters(plan)})
     with open_folder(out, plan, options.mat) as journal:
         own, extra = Backlog(journal, planned.cases, options.rerun_changed), None
         if stress:
@@ -120,8 +122,11 @@ def _run_missing(
 
 def redraw(folder: Path, mat: bool) -> Reported:
     with open_folder(folder) as journal:
-        fingerprints = journal.plan.fingerprints | own_fingerprints(journal.plan)
-        journal.plan = journal.plan.model_copy(update={"fingerprints": fingerprints})
+        plan = journal.plan
+        plan = plan.model_copy(update={"fingerprints": plan.fingerprints | own_fingerprints(plan)})
+        journal.plan = plan.model_copy(
+            update={"parameters": plan.parameters or study_parameters(plan)}
+        )
         return _write_outputs(folder, journal, mat)
 
 
@@ -147,7 +152,8 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
         tables.write_mat(matlab.path, folder / writing.RUNS_FILE, summary)
     if stressed:
         _write_stress(folder, summary.plan, stressed)
-    write_page(folder / writing.PAGE_FILE, summary, stressed, save_figures(folder, summary))
+    write_tables(folder, summary)
+    write_page(folder, summary, stressed, save_figures(folder, summary))
     for output in (budget, matlab):
         if output.path.exists() and not output.is_ours():
             print(f"{output.path} is not this study's, and was left as it is.", file=sys.stderr)

@@ -10,11 +10,12 @@ from pydantic_core import to_jsonable_python
 
 from scenarios.reading import documents
 from scenarios.reading.channel_files import read_channel
+from scenarios.reading.documents import PRESETS
 from scenarios.reading.overrides import key_parts, leaves, override, plain_copy
 from scenarios.schema import size_limits
 from scenarios.schema.cells import CellKeys, GeometryKeys
 from scenarios.schema.channel import NOBODY, ChannelKeys, Recording
-from scenarios.schema.errors import InputError, warning
+from scenarios.schema.errors import InputError, suggestion, warning
 from scenarios.schema.scenario import Origin, Scenario
 from scenarios.schema.validation import validated
 
@@ -49,7 +50,7 @@ def origin_of(
 def read_scenario(
     document: dict[str, Any], overrides: Mapping[str, Any], origin: Origin
 ) -> Scenario:
-    document = plain_copy(document)
+    document = with_preset(plain_copy(document), overrides)
     if is_study(document):
         raise InputError(
             "axes, variants, draws and figures make a study; run it with `cellcoop study`"
@@ -79,6 +80,27 @@ def read_scenario(
     return scenario
 
 
+def with_preset(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario that `preset` names, changed by the other keys."""
+    own = dict(document)
+    if (name := own.pop("preset", None)) is None:
+        return own
+    known = {one: path for one, path in documents.presets().items() if path.parent == PRESETS}
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"preset = {name!r}: no such scenario; {suggestion(str(name), known)}")
+    preset = with_preset(documents.read_document(known[name]), {})
+    if overrides.get("channel.file") or "channel.file" in dict(leaves(own)):
+        _drop_drawn_channel(preset)
+    return dict(_laid_over(preset, own))
+
+
+def _laid_over(below: Any, above: Any) -> Any:
+    """Tables merge, and all else replaces."""
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _laid_over(below.get(key), value) for key, value in above.items()}
+
+
 def is_study(keys: Iterable[str]) -> bool:
     return any(key_parts(key)[0] in ("axes", "variants", "draws", "figures") for key in keys)
 
@@ -103,7 +125,7 @@ def document_of(
     if isinstance(channel, dict) and isinstance(channel.get("file"), str):
         channel["file"] = beside(source, channel["file"])
     if overrides.get("channel.file") is not None and path.is_relative_to(documents.PRESETS):
-        _drop_drawn_channel(document)
+        _drop_drawn_channel(document := with_preset(document, {}))
     return document
 
 

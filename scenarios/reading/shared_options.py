@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from basestations.protocol.schemes import ALIASES, SCHEMES
+from scenarios.reading.completion import with_preset
 from scenarios.reading.overrides import key_parts, merged, override, plain_copy
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.schema.fields import as_spelled
@@ -21,7 +22,7 @@ class SharedOptions:
     """It remembers what it has left out, since an option that no scheme takes is a mistake."""
 
     def __init__(self, base: Mapping[str, Any]) -> None:
-        self._protocol = base.get("protocol", {})
+        self._protocol = with_preset(base, {}).get("protocol", {})
         self._left_out: dict[str, set[str]] = {}  # by option, the schemes that lack it
         self._taken: set[str] = set()
 

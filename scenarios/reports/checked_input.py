@@ -12,9 +12,9 @@ from rich.text import Text
 
 from scenarios.reading.completion import document_of, is_study
 from scenarios.reading.documents import CHANNEL_SUFFIXES
-from scenarios.reports.run.summary import event_text, facts_table
-from scenarios.reports.study.scales import range_text
-from scenarios.reports.wording import counted, dbm, duration, limit_text, table
+from scenarios.reports.parameters import parameters_of
+from scenarios.reports.run.summary import facts_table
+from scenarios.reports.wording import counted, duration, range_text, table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on
@@ -40,10 +40,10 @@ def _study(planned: Planned) -> Group:
     size = f"{counted(len(plan.points), 'point')} × {counted(plan.draws, 'draw')}"
     facts = [("size", f"{size} = {counted(plan.runs, 'run')}")]
     facts += [("variants", ", ".join(plan.variants))]
-    facts += [
-        (f"axis {name}", f"{', '.join(sweep.key)} = {range_text(sweep)}")
-        for name, sweep in plan.axes.items()
-    ]
+    for name, sweep in plan.axes.items():
+        values = [value if isinstance(value, str) else f"{value:g}" for value in sweep.values]
+        told = f"{', '.join(sweep.key)} = {range_text(sweep, values)}"
+        facts.append((f"axis {name}", told + (" (in p)" if sweep.in_p else "")))
     if details := plan.shown_details:
         facts += [("from details()", f"{', '.join(details)}; only a run shows if a scheme has it")]
     return Group(
@@ -57,14 +57,8 @@ def _study(planned: Planned) -> Group:
 
 def _scenario(parts: Parts) -> Iterator[Table | Text]:
     scenario, names = parts.scenario, parts.scenario.stations
-    yield facts_table([*_channel(scenario), *_settings(scenario)])
-    yield Text()
-    counts = np.where(parts.users.are_served, parts.users.counts, 0)
-    cells = [
-        [name, f"{count:,}", dbm(cell.power), limit_text(cell.limit)]
-        for name, count, cell in zip(names, counts, scenario.cells, strict=True)
-    ]
-    yield table(["cell", "users", "power", "limit"], cells)
+    facts = [(topic, text) for topic, text in parameters_of(scenario, parts).items() if text]
+    yield facts_table([*_file(scenario), *facts])
     yield Text("\nMean SNR (a station to its own cell) and INR (to another) at even power, dB")
     snr = np.array([snr.mean(axis=1) for snr in parts.snr_by_cell]).T
     for start in range(0, len(snr), _CELLS_ACROSS):
@@ -73,51 +67,15 @@ def _scenario(parts: Parts) -> Iterator[Table | Text]:
         yield table(["from", *(f"to {name}" for name in names[part])], rows)
 
 
-def _channel(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    channel, recording = scenario.channel, scenario.recording
-    if recording is None:
-        motion = f"Doppler {channel.doppler_hz:.4g} Hz" if scenario.moving else "still"
-        yield "channel", f"drawn from seed {scenario.seed}, profile {channel.profile}, {motion}"
-        return
-    yield "file", str(channel.file)
-    yield "sha256", recording.sha256
-    yield from recording.reading
-    draws, steps = recording.gain.shape[:2]
-    if draws > 1:
-        yield "batch", f"{counted(draws, 'draw')}; below is draw {scenario.draw}"
-    if steps > 1:
-        yield "time", f"{counted(steps, 'slot')} of {duration(channel.slot)}"
-
-
-def _settings(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    radio, protocol, backhaul = scenario.radio, scenario.protocol, scenario.backhaul
-    yield "band", f"{counted(radio.subcarriers, 'subcarrier')} over {radio.bandwidth / 1e6:g} MHz"
-    yield "noise", f"{dbm(radio.noise_density)}/Hz, {dbm(radio.noise)} a subcarrier"
-    yield "scheme", f"{protocol.scheme}, schedule {protocol.schedule}, limits {protocol.limits}"
-    if protocol.announce:
-        yield "announce", f"new powers go on the air {duration(protocol.announce)} later"
-    if protocol.listen:
-        yield "listen", "a neighbour that is heard silent counts as idle"
-    links = f"{counted(len(backhaul.links), 'link')}, by default " if backhaul.links else ""
-    delay = f"latency {duration(backhaul.latency)}, jitter {duration(backhaul.jitter)}"
-    yield "backhaul", f"{links}{delay}, loss {100 * (backhaul.loss or 0):g}%"
-    if (scheduling := scenario.scheduling) is not None:
-        yield "scheduling", f"{scheduling.rule}, window {duration(scheduling.window)}"
-    if (traffic := scenario.file_traffic) is not None:
-        size = f"{traffic.file_size / 8e6:g} MB"
-        yield "traffic", f"files of {size}, {traffic.arrivals:g} a second a user"
-    if (measurement := scenario.measurement).model_fields_set:
-        error = f"error {_decibels(measurement.error)}" + (" dB" if measurement.error else "")
-        predicted = ", predicted" if measurement.predict else ""
-        yield "measurement", f"delay {duration(measurement.delay)}, {error}{predicted}"
-    if (link := scenario.link_adaptation) is not None:
-        most = f", at most {link.max_efficiency:g} bit/s/Hz" if link.max_efficiency else ""
-        target = f"to lose {100 * link.block_error:g}% of the blocks"
-        yield "link adaptation", f"steered {target}{most}, in steps of {link.step}"
-    for number, event in enumerate(scenario.events or []):
-        yield f"events.{number}", event_text(event)
-    if scenario.horizon is not None:
-        yield "horizon", duration(scenario.horizon)
+def _file(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    if (recording := scenario.recording) is not None:
+        yield "file", str(scenario.channel.file)
+        yield from recording.reading
+        draws, steps = recording.gain.shape[:2]
+        if draws > 1:
+            yield "batch", f"{counted(draws, 'draw')}; below is draw {scenario.draw}"
+        if steps > 1:
+            yield "time", f"{counted(steps, 'slot')} of {duration(scenario.channel.slot)}"
 
 
 def _decibels(ratio: float) -> str:

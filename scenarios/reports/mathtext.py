@@ -5,9 +5,9 @@ import textwrap
 
 from matplotlib.mathtext import MathTextParser
 
-# No space just inside the signs and no digit after them, so that "$5 to $10" stays a price.
-_FORMULA = r"\$(?!\s)[^$\n]+(?<![\s\\])\$(?!\d)"
-_DOLLARS = re.compile(rf"(?P<formula>{_FORMULA})|\\?\$")
+from scenarios.reports.wording import FORMULA
+
+_DOLLARS = re.compile(rf"(?P<formula>{FORMULA})|\\?\$")
 _HELD_SPACE = "\0"
 
 

@@ -3,14 +3,34 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from scenarios.schema.quantities import UNITS
+
+if TYPE_CHECKING:
+    from scenarios.studies.planning.plan import Sweep
+
 Grid = tuple[list[str], list[list[str]]]  # headings and rows
 TimeWording = Callable[[float | None], str]
 ROWS_SHOWN = 60
+_VALUES_SHOWN = 12
+# No space just inside the signs and no digit after them, so that "$5 to $10" stays a price.
+FORMULA = r"\$(?!\s)[^$\n]+(?<![\s\\])\$(?!\d)"
+#: By kind, from the least.
+_UNITS: dict[str | None, tuple[str, ...]] = {
+    "frequency": ("Hz", "kHz", "MHz", "GHz"),
+    "bit rate": ("bit/s", "kbit/s", "Mbit/s", "Gbit/s"),
+    "size": ("B", "kB", "MB"),
+    "rate of arrival": ("/s",),
+    "speed": ("km/h",),
+    "length": ("m",),
+    "power": ("W",),
+    "probability": ("%",),
+}
 
 
 def duration(seconds: float | None) -> str:
@@ -33,10 +53,38 @@ def dbm(watts: float | None) -> str:
     return f"{10 * math.log10(watts) + 30:.1f} dBm" if watts > 0 else "0 W"
 
 
-def limit_text(limit: object) -> str:
-    if isinstance(limit, float):
-        return dbm(limit if limit < math.inf else None)
-    return "one a subcarrier" if isinstance(limit, list) else str(limit)
+def quantity_text(value: object, kind: str | None) -> str:
+    """`kind` is one of `UNITS`, or None for a plain value."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float) or math.isinf(value):
+        return "unlimited" if value == math.inf else str(value).replace(".0 p", " p")
+    if kind == "time":
+        return duration(value)
+    if kind in ("power", "power density") and value:
+        return f"{10 * math.log10(value) + 30:.4g} dBm{'' if kind == 'power' else '/Hz'}"
+    if kind == "gain":
+        return f"{10 * math.log10(value):.3g} dB" if value else "none"
+    fitting = [unit for unit in _UNITS.get(kind, ()) if abs(value) >= UNITS[str(kind)][unit].scale]
+    for unit in fitting[-1:] or _UNITS.get(kind, ())[:1]:
+        return f"{value / float(UNITS[str(kind)][unit].scale):.5g} {unit}".replace(" %", "%")
+    return f"{value:.5g}"
+
+
+def range_text(sweep: "Sweep", texts: list[str]) -> str:
+    """From the texts of an axis's values."""
+    if sweep.drawn:
+        how = {"whole": "as a whole number", "in dB": "evenly in dB"}.get(sweep.drawn, "evenly")
+        return f"{texts[0]} to {texts[-1]}, drawn {how}"
+    if len(texts) > _VALUES_SHOWN:
+        texts = [*texts[: _VALUES_SHOWN - 2], "...", texts[-1]]
+    return ("the best of " if sweep.tune else "") + ", ".join(texts)
+
+
+def scheme_name(name: str) -> str:
+    """With the paper's name beside ours, also in such a name as "average, negotiated"."""
+    scheme, comma, rest = name.partition(",")
+    return {"average": "average (JSP)", "peak": "peak (ISP)"}.get(scheme, scheme) + comma + rest
 
 
 def mbps(rate: float) -> str:

@@ -191,7 +191,7 @@ METRICS = {
     "bs1_rate": Metric("Rate of BS1 (bit/s/Hz)", MORE, lambda r: r.cell_rates[0]),
     "bs2_rate": Metric("Rate of BS2 (bit/s/Hz)", MORE, lambda r: [*r.cell_rates, None][1]),
     "mean_cell_rate": Metric(
-        "Rate a cell (bit/s/Hz)", MORE, lambda r: r.sum_rate / len(r.cell_rates)
+        "Rate per cell (bit/s/Hz)", MORE, lambda r: r.sum_rate / len(r.cell_rates)
     ),
     "worst_cell_rate": Metric("Worst cell's rate (bit/s/Hz)", MORE, lambda r: min(r.cell_rates)),
     "optimal_rate": _of_optimum("Optimum (bit/s/Hz)", "sum_rate", bound="sum rate"),
@@ -206,7 +206,7 @@ METRICS = {
     "messages": Metric("Messages", LESS, lambda r: r.messages, is_whole=True, is_total=True),
     "bytes": Metric("Bytes", LESS, lambda r: r.bytes, is_whole=True, is_total=True),
     "bytes_per_station": Metric(
-        "Bytes a station", LESS, lambda r: r.bytes / len(r.cell_rates), is_total=True
+        "Bytes per station", LESS, lambda r: r.bytes / len(r.cell_rates), is_total=True
     ),
     "age_s": Metric("Mean age of reports (s)", LESS, lambda r: getattr(r.age, "mean_s", None)),
     "broken_share": _of_limits("Share of time over the limit", "broken_share"),
@@ -254,7 +254,7 @@ METRICS = {
         "5th-percentile perceived throughput (Mbit/s)", "perceived_throughputs_mbps"
     ),
     "files_per_user": Metric(
-        "Files a user, after the warm-up", LESS, _over_users(fmean, _files), is_total=True
+        "Files per user, after the warm-up", LESS, _over_users(fmean, _files), is_total=True
     ),
     "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, block_errors_of)),
     "recovery_settled_s": _of_last_event("Time to settle again, if converged (s)", "to_settle_s"),

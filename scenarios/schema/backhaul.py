@@ -45,13 +45,13 @@ class LinkSettings(Table):
     """A named kind of backhaul, which sets `latency` and `rate` unless they are given too."""
     latency: fields.Time | None = None
     """One-way delay of each link. Without a class, 10 ms."""
-    jitter: fields.Time | None = None
+    jitter: fields.Time | None = Field(None, title="Backhaul jitter")
     """Each message takes up to this much longer, uniformly at random. By default none."""
     rate: fields.BitRate | None = None
     """Bit rate of each link and direction. Without a class, unlimited."""
     queue: fields.Count | None = Field(None, ge=0)
     """How many messages may wait behind the one being sent; more are dropped. By default 1000."""
-    loss: fields.Probability | None = None
+    loss: fields.Probability | None = Field(None, title="Backhaul loss")
     """Chance that a message is lost on each link (with `burst`, while good). By default 0."""
     burst: BurstKeys | None = None
     """Bursty (Gilbert–Elliott) loss."""

@@ -15,11 +15,11 @@ Kind = Literal["macro", "femto"]
 
 
 class RadioKeys(Table):
-    subcarriers: fields.Count = Field(64, ge=1, le=size_limits.SUBCARRIERS)
+    subcarriers: fields.Count = Field(64, ge=1, le=size_limits.SUBCARRIERS, title="Subcarriers")
     """The number of subcarriers, N. With a channel file, the file's."""
-    bandwidth: fields.Frequency = Field(100e6, ge=1)
+    bandwidth: fields.Frequency = Field(100e6, ge=1, title="Bandwidth")
     """The whole bandwidth, B."""
-    noise_density: fields.PowerDensity = 1e-13
+    noise_density: fields.PowerDensity = Field(1e-13, title="Noise density")
     """z₀, so that the noise on a subcarrier is z₀B/N. The default is −100 dBm/Hz."""
 
     @property
@@ -28,21 +28,21 @@ class RadioKeys(Table):
 
 
 class CellKeys(Table):
-    users: fields.Count = Field(8, ge=0, le=size_limits.USERS_PER_CELL)
+    users: fields.Count = Field(8, ge=0, le=size_limits.USERS_PER_CELL, title="Users per cell")
     """The number of users, K. With a channel file, the file's."""
-    power: fields.Power = 1.0
+    power: fields.Power = Field(1.0, title="Transmit power")
     """The station's power budget P."""
-    limit: fields.Limit = "0.01 p"
+    limit: fields.Limit = Field("0.01 p", title="Leakage limit")
     """T, what each neighbour may leak into this cell: a multiple of p = P/N, a power, "inf", or
     for `peak` a list of N of these."""
-    weights: list[fields.Number] | None = None
+    weights: list[fields.Number] | None = Field(None, title="User weights")
     """One weight a user. By default all are 1."""
-    period: fields.Interval | None = None
+    period: fields.Interval | None = Field(None, title="Station's period")
     """This station's own period under `periodic`. By default `protocol.period`."""
-    offset: fields.TimeOrRandom | None = None
+    offset: fields.TimeOrRandom | None = Field(None, title="Timer offset")
     """Its first update under `periodic`, or "random": anywhere in its period, anew in each draw.
     By default stations spread evenly over a period."""
-    kind: Annotated[Kind, any_case(Kind)] = "macro"
+    kind: Annotated[Kind, any_case(Kind)] = Field("macro", title="Cell type")
     """With [geometry]: the station's path loss, and where it and its users stand by default."""
     position: tuple[fields.Length, fields.Length] | None = None
     """With [geometry]: the station's [x, y]. By default a macrocell takes the grid's next site, and
@@ -56,7 +56,7 @@ class CellKeys(Table):
 
 
 class GeometryKeys(Table):
-    model: Annotated[Model, any_case(Model)] = "simple"
+    model: Annotated[Model, any_case(Model)] = Field("simple", title="Path loss model")
     """A law for each `kind` of cell at 2 GHz, or the urban macro of TR 38.901 V16.1 at
     `channel.carrier`."""
     sites: fields.Count | None = Field(None, ge=1, le=size_limits.CELLS // 3)
@@ -66,7 +66,7 @@ class GeometryKeys(Table):
     """Wrap the grid round, so that no cell is at its edge. It needs 1, 3, 7, 19, 37 or 61 sites."""
     cells: fields.Count | None = Field(None, ge=1, le=size_limits.CELLS)
     """Repeats a single [[cells]] table so many times; 3, 7 and 19 fill the grid evenly."""
-    spacing: fields.Length = Field(500.0, gt=0)
+    spacing: fields.Length = Field(500.0, gt=0, title="Inter-site distance")
     """Distance between neighbouring sites of the hexagonal grid."""
     femto_radius: fields.Length = Field(20.0, gt=0)
     """How far a femtocell's users may be from it."""

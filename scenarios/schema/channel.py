@@ -28,15 +28,15 @@ NOBODY = -1
 class ChannelKeys(Table):
     mean_gain: list[list[Gain]] | None = None
     """Mean power gain [station][cell]. By default 1 within a cell and 0.2 across."""
-    profile: Annotated[Profile, any_case(Profile)] = "paper"
+    profile: Annotated[Profile, any_case(Profile)] = Field("paper", title="Delay profile")
     """The taps: the paper's six of equal energy, or a 3GPP profile."""
-    doppler: Frequency = 0.0
+    doppler: Frequency = Field(0.0, title="Doppler shift")
     """The largest Doppler shift. Above zero the channel moves."""
-    speed: Speed | None = None
+    speed: Speed | None = Field(None, title="User speed")
     """The users' speed: with `carrier`, instead of `doppler`."""
-    carrier: Frequency | None = None
+    carrier: Frequency | None = Field(None, title="Carrier frequency")
     """The carrier frequency, for `speed` and for the path loss of `uma`."""
-    slot: Interval = 1e-3
+    slot: Interval = Field(1e-3, title="Slot")
     """How long a moving channel holds each value."""
     file: str | None = None
     """A channel file, instead of `mean_gain`; relative to the scenario file. Each `*` in its name

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic.fields import FieldInfo
 
 from scenarios.schema import size_limits
-from scenarios.schema.quantities import to_si
+from scenarios.schema.quantities import UNITS, to_si
 
 
 class Table(BaseModel):
@@ -98,22 +99,34 @@ _HUGE, _TINY = 1e50, 1e-50
 
 Count = Annotated[int, BeforeValidator(_plain_number)]
 Number = Annotated[float, Field(ge=0, le=_HUGE), BeforeValidator(_plain_number)]
-Time = Annotated[float, Field(ge=0, le=size_limits.SECONDS), _quantity("time")]
-TimeOrNever = Annotated[float, Field(ge=0), _quantity("time")]
-TimeOrRandom = Annotated[float | Literal["random"], BeforeValidator(_time_or_random)]
-Interval = Annotated[float, Field(ge=1e-9, le=size_limits.SECONDS), _quantity("time")]
-Frequency = Annotated[float, Field(ge=0, le=_HUGE), _quantity("frequency")]
-Power = Annotated[float, Field(ge=0, le=_HUGE), _quantity("power")]
-PowerDensity = Annotated[float, Field(ge=_TINY, le=_HUGE), _quantity("power density")]
-Gain = Annotated[float, Field(le=_HUGE), BeforeValidator(_linear_gain)]
-BitRate = Annotated[float, Field(ge=1), _quantity("bit rate")]
-Size = Annotated[float, Field(ge=1, le=1e15), _quantity("size")]
-ArrivalRate = Annotated[float, Field(ge=0), _quantity("rate of arrival")]
-Speed = Annotated[float, Field(ge=0, le=3e8), _quantity("speed")]
-Length = Annotated[float, Field(ge=-1e7, le=1e7), _quantity("length")]
-Probability = Annotated[float, Field(ge=0, le=1), _quantity("probability")]
-Limit = Annotated[Any, PlainValidator(_limit)]
+Time = Annotated[float, Field(ge=0, le=size_limits.SECONDS), _quantity("time"), "time"]
+TimeOrNever = Annotated[float, Field(ge=0), _quantity("time"), "time"]
+TimeOrRandom = Annotated[float | Literal["random"], BeforeValidator(_time_or_random), "time"]
+Interval = Annotated[float, Field(ge=1e-9, le=size_limits.SECONDS), _quantity("time"), "time"]
+Frequency = Annotated[float, Field(ge=0, le=_HUGE), _quantity("frequency"), "frequency"]
+Power = Annotated[float, Field(ge=0, le=_HUGE), _quantity("power"), "power"]
+PowerDensity = Annotated[
+    float, Field(ge=_TINY, le=_HUGE), _quantity("power density"), "power density"
+]
+Gain = Annotated[float, Field(le=_HUGE), BeforeValidator(_linear_gain), "gain"]
+BitRate = Annotated[float, Field(ge=1), _quantity("bit rate"), "bit rate"]
+Size = Annotated[float, Field(ge=1, le=1e15), _quantity("size"), "size"]
+ArrivalRate = Annotated[float, Field(ge=0), _quantity("rate of arrival"), "rate of arrival"]
+Speed = Annotated[float, Field(ge=0, le=3e8), _quantity("speed"), "speed"]
+Length = Annotated[float, Field(ge=-1e7, le=1e7), _quantity("length"), "length"]
+Probability = Annotated[float, Field(ge=0, le=1), _quantity("probability"), "probability"]
+Limit = Annotated[Any, PlainValidator(_limit), "power"]
 Node = Annotated[str, AfterValidator(_node)]
+
+
+def kind_of(field: FieldInfo) -> str | None:
+    """The kind of quantity that its type names above, also within a list or beside None."""
+    parts = [*field.metadata, field.annotation]
+    for part in parts:
+        if isinstance(part, str) and part in UNITS:
+            return part
+        parts += get_args(part)
+    return None
 
 
 def strict_json(value: Any) -> Any:

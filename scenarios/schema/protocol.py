@@ -48,7 +48,7 @@ class ProtocolKeys(Table):
     neighbour_threshold: fields.Gain | None = None
     """Two stations cooperate if either's INR at the other's median user is above this, at even
     power. By default all do."""
-    period: fields.Interval = 1e-3
+    period: fields.Interval = Field(1e-3, title="Update period")
     """Time between updates under `periodic`."""
     compute_time: fields.Time = 0.0
     """How long a station or the controller takes from measuring to acting."""
@@ -73,10 +73,10 @@ class ProtocolKeys(Table):
     """A station stays put if no user would change, and no power by more than this share."""
     max_rounds: fields.Count = Field(1000, ge=1, le=size_limits.SLOTS)
     """A still run that needs more rounds ends as `timeout`. Not used under `periodic`."""
-    horizon: fields.Interval | None = None
+    horizon: fields.Interval | None = Field(None, title="Simulated time")
     """When the run ends at the latest. By default 1 s if it tracks, a file's whole length,
     and else 10,000 round trips; under `periodic`, 10,000 to 50,000 periods."""
-    warmup: fields.Time = 0.0
+    warmup: fields.Time = Field(0.0, title="Warm-up")
     """In a run that tracks, time at the start that is not scored."""
 
     @property

@@ -37,7 +37,7 @@ class Scenario(Table):
 
     format_version: Count = FORMAT_VERSION
     """The version of this file format."""
-    seed: Count = Field(1, ge=0)
+    seed: Count = Field(1, ge=0, title="Seed")
     """Fixes all that is random: positions, fading, traffic, errors, faults and choices."""
     draw: Count = Field(0, ge=0)
     """Which of the seed's independent draws to use, as in a study's row."""

@@ -35,7 +35,7 @@ class TrafficKeys(Table):
 
 
 class LinkAdaptationKeys(Table):
-    block_error: fields.Probability = Field(0.1, gt=0, lt=1)
+    block_error: fields.Probability = Field(0.1, gt=0, lt=1, title="Block error target")
     """The share of lost blocks that each user's outer loop steers to, as in 0.1 or "10 %"."""
     max_efficiency: fields.Number | None = Field(None, gt=0, le=100)
     """The most that a subcarrier carries, in bit/s/Hz, as in 7.4 for 256-QAM. By default no cap."""
@@ -57,9 +57,9 @@ class LinkAdaptationKeys(Table):
 
 
 class MeasurementKeys(Table):
-    delay: fields.Time = 0.0
+    delay: fields.Time = Field(0.0, title="CSI delay")
     """How old a station's newest estimates of gains and interference are, rounded up to slots."""
-    error: fields.Gain = Field(0.0, le=100)
+    error: fields.Gain = Field(0.0, le=100, title="CSI error")
     """The variance of each complex estimate's error, over its link's mean gain, as in "-20 dB"."""
     predict: bool = False
     """Predict from past estimates: to now for a station's decisions, and to the time of their use

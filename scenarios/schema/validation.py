@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from scenarios.schema.errors import InputError, suggestion
-from scenarios.schema.fields import Table
+from scenarios.schema.fields import Table, kind_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -46,6 +46,15 @@ def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         yield (key := prefix + (field.alias or name))
         for table in tables_in(field.annotation):
             yield from keys_of(table, f"{key}.")
+
+
+def kind_at(model: type[BaseModel], key: Place) -> str | None:
+    """The kind of quantity that a dotted key takes."""
+    name, *rest = (part for part in key if part != "*" and not part.isdecimal())
+    if (field := model.model_fields.get(name)) is None:
+        return None
+    table = next(tables_in(field.annotation), None)
+    return kind_at(table, rest) if rest and table else kind_of(field)
 
 
 def _describe(model: type[BaseModel], fault: ErrorDetails, under: str) -> str:

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from basestations.protocol.settings import node_name
 from scenarios.reports.run.summary import CELLS_SHOWN, file_numbers, heading
-from scenarios.reports.wording import Grid, duration, listed, share, table
+from scenarios.reports.wording import Grid, duration, listed, scheme_name, share, table
 from scenarios.runs import objective
 from scenarios.runs.record import Record
 from scenarios.schema.cells import RadioKeys
@@ -20,7 +20,7 @@ def comparison_grid(results: Mapping[str, Record]) -> Grid:
     any_lost = any(result.lost_messages for result in results.values())
     rows = []
     for name, result in results.items():
-        row = {"scheme": name}
+        row = {"scheme": scheme_name(str(name))}
         if judged_by == "files":  # the sum rate would only show how many files arrived
             row |= file_numbers(result)
         elif judged_by == "fairness":
@@ -31,7 +31,7 @@ def comparison_grid(results: Mapping[str, Record]) -> Grid:
         if any_lost:
             row["lost"] = f"{result.lost_messages or 0:,}"
         rows.append(row)
-    return list(rows[0]), [list(row.values()) for row in rows]
+    return list(rows[0]), [[row.get(column, "–") for column in rows[0]] for row in rows]
 
 
 def _on_sum_rate(result: Record, bound: float) -> dict[str, str]:
@@ -44,7 +44,7 @@ def _on_sum_rate(result: Record, bound: float) -> dict[str, str]:
     if result.scenario.get("scheduling") is not None:
         return row | {"5th percentile": f"{result.edge_rate:.3f}"}
     end = result.status if result.detected_s is None else duration(result.detected_s)
-    return row | {"converged at": end}
+    return row | {"converged": end}
 
 
 def _on_fairness(result: Record, bound: float) -> dict[str, str]:

@@ -9,7 +9,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import TABLEAU_COLORS, hsv_to_rgb, to_hex
@@ -24,9 +23,9 @@ from basestations.protocol.settings import CONTROLLER, node_name
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
 from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
-from scenarios.reports.wording import milliseconds
+from scenarios.reports.wording import milliseconds, scheme_name
 from scenarios.runs.objective import file_throughputs, headline, is_proven, objective_of
-from scenarios.runs.record import Positions, Record
+from scenarios.runs.record import Record
 from scenarios.runs.trace import GIVEN_UP, Trace, TracedMessage, outages_in
 
 MILLISECOND = 1e6
@@ -59,7 +58,7 @@ def draw_run(result: Record, trace: Trace) -> Figure:
         rows, widths = [["rates", "map"], ["messages", "map"], ["powers", "users"]], [4, 3]
     axes = figure.subplot_mosaic(rows, height_ratios=[3, 2, 3], width_ratios=widths)
     if result.positions:
-        _draw_map(axes["map"], result, result.positions)
+        draw_map(axes["map"], result)
     draw_users(axes["users"], result)
     draw_rates(axes["rates"], result)
     draw_messages(axes["messages"], result, trace)
@@ -217,7 +216,7 @@ def draw_users(axes: Axes, result: Record, label: str | None = None) -> None:
     set_quantity(axes, f"{measure.capitalize()} (Mbit/s)" if rates else "User rate (bit/s/Hz)")
     name = name_in_legend(axes, result, label)
     rates = rates or [user.rate for user in result.users or []]
-    entry = name or as_mathtext(result.scenario["protocol"]["scheme"])
+    entry = name or as_mathtext(scheme_name(result.scenario["protocol"]["scheme"]))
     axes.ecdf(rates, color=next(free_colours(axes)), clip_on=False, label=entry)
     axes.autoscale(axis="x")  # an earlier result has fixed the limits
     axes.set(ylabel="CDF over users", xlim=(0, None), ylim=(0, 1))
@@ -226,16 +225,22 @@ def draw_users(axes: Axes, result: Record, label: str | None = None) -> None:
         axes.legend()
 
 
-def _draw_map(axes: Axes, result: Record, positions: Positions) -> None:
+def draw_map(axes: Axes, result: Record, label: str | None = None) -> None:
+    positions = result.positions
+    assert positions is not None
     stations = np.array(positions.stations_m)
     pairs = [stations[[a, b]] for a, near in enumerate(result.neighbours) for b in near if a < b]
     axes.add_collection(LineCollection(pairs, colors="0.75", linewidths=0.8, zorder=1))
     kinds = [cell["kind"] for cell in result.scenario["cells"]]
+    colours = free_colours(axes, black=False)
     for cell, (station, users) in enumerate(zip(stations, positions.users_m, strict=True)):
-        colour = colormaps["tab10"](cell % 10)
+        colour = next(colours)
         axes.plot(*np.reshape(users, (-1, 2)).T, ".", color=colour, markersize=5)
         axes.plot(*station, STATION_MARKERS[kinds[cell]], color=colour, mec="black", markersize=8)
-        axes.annotate(node_name(cell), station, (6, 5), textcoords="offset points", size="small")
+        sectors = np.flatnonzero((stations == station).all(axis=1))
+        if cell == sectors[0]:  # one name for a site
+            name = node_name(cell) + (f"–{sectors[-1] + 1}" if len(sectors) > 1 else "")
+            axes.annotate(name, station, (6, 5), textcoords="offset points", size="small")
     key = [
         Line2D([], [], marker=marker, color="0.4", linestyle="", label=kind)
         for kind, marker in [*STATION_MARKERS.items(), ("user", ".")]
@@ -244,6 +249,7 @@ def _draw_map(axes: Axes, result: Record, positions: Positions) -> None:
     key.append(Line2D([], [], color="0.75", label="neighbours"))
     axes.legend(handles=key, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set_title(as_mathtext(label or ""), pad=28)
     axes.margins(0.08)
 
 
@@ -255,7 +261,7 @@ def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
         label += "; dashed, the upper bound"
         axes.axvline(bound, color="black", linestyle="--", linewidth=1)
     names = [
-        as_mathtext(f"{name} ({result.status})" if result.status in UNSETTLED else name)
+        as_mathtext(scheme_name(name) + f" ({result.status})" * (result.status in UNSETTLED))
         for name, result in results.items()
     ]
     rates = [headline(result).value for result in results.values()]
@@ -285,7 +291,7 @@ def name_in_legend(axes: Axes, result: Record, label: str | None) -> str | None:
     if label is not None:
         return as_mathtext(str(label))
     has_curves = bool(axes.get_legend_handles_labels()[1])
-    return as_mathtext(result.scenario["protocol"]["scheme"]) if has_curves else None
+    return as_mathtext(scheme_name(result.scenario["protocol"]["scheme"])) if has_curves else None
 
 
 def free_colours(axes: Axes, black: bool = True) -> Iterator[str]:

@@ -34,7 +34,8 @@ def heading(result: Record, time: TimeWording = duration) -> str:
 
 
 def title(result: Record, time: TimeWording = duration) -> str:
-    return f"Scheme {result.scenario['protocol']['scheme']}, {heading(result, time)}"
+    scheme = wording.scheme_name(result.scenario["protocol"]["scheme"])
+    return f"Scheme {scheme}, {heading(result, time)}"
 
 
 def outcome_text(result: Record, time: TimeWording = duration) -> str:
@@ -236,7 +237,8 @@ def event_text(event: EventKeys, time: TimeWording = duration) -> str:
     elif event.down_for is not None:
         changes.append(f"goes down for {time(event.down_for)}")
     if event.limit is not None:
-        changes.append(f"gets a new limit ({wording.limit_text(event.limit)})")
+        limit = "one a subcarrier" if isinstance(event.limit, list) else event.limit
+        changes.append(f"gets a new limit ({wording.quantity_text(limit, 'power')})")
     if event.power is not None:
         changes.append(f"gets a new power ({dbm(event.power)})")
     if event.weights is not None:

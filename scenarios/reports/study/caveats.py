@@ -39,10 +39,7 @@ def warnings(summary: Summary, stressed: Stressed | None = None) -> list[str]:
 
 def _on_percentiles(summary: Summary) -> Iterator[str]:
     plan = summary.plan
-    names = [name for name in plan.shown if name in POOLED]
-    if not names and any(objective_of(point.scenario) != "sum rate" for point in plan.points):
-        names = ["edge_rate"]  # which the reader of such a study will look up
-    for name in names:
+    for name in (name for name in plan.shown if name in POOLED):
         value, low, _ = summary.columns[name]
         if not (bare := np.count_nonzero(~np.isnan(value) & np.isnan(low))):
             continue
@@ -97,6 +94,8 @@ def _on_details(summary: Summary) -> Iterator[str]:
 
 
 def _on_files(summary: Summary) -> Iterator[str]:
+    if not any("throughput" in name for name in summary.plan.shown):
+        return
     files = summary.columns["files_per_user"].mean
     if few := np.count_nonzero(files < FEW_FILES):
         yield warning(
@@ -116,27 +115,22 @@ def _on_files(summary: Summary) -> Iterator[str]:
 
 
 def _on_the_bound(summary: Summary) -> Iterator[str]:
-    plan, bounds = summary.plan, summary.columns["upper_bound"].mean
+    plan = summary.plan
     shown = {METRICS[name].bound for name in plan.shown if name in METRICS}
     is_shown = "sum rate" in shown or "optimal_gain" in plan.shown
-    shows_fair_bound = "fair" in shown
-    objectives = [
-        objective_of(point.scenario)
-        for point, bound in zip(plan.points, bounds, strict=True)
-        if is_shown or not (np.isnan(bound) or shows_fair_bound)
-    ]
+    objectives = [objective_of(point.scenario) for point in plan.points] if is_shown else []
     for objective, why in _NO_YARDSTICK.items():
         if objective in objectives:
             yield warning(
-                f"at {objectives.count(objective):,} of {counted(len(bounds), 'point')}, "
+                f"at {objectives.count(objective):,} of {counted(len(objectives), 'point')}, "
                 f"share_of_bound and the optimum do not say how good a scheme is: {why}. "
                 "They are computed there only with controller.enabled."
             )
     if is_shown and not all(is_proven(point.scenario) for point in plan.points):
         yield warning(f"beyond two cells the bound is loose, so shares of it are low; {PROVE_IT}.")
-    if runs := summary.run_counts.cut_short:
+    if (runs := summary.run_counts.cut_short) and (is_shown or "fair" in shown):
         yield warning(f"in {counted(runs, 'run')}, the bound is wider than controller.gap.")
-    if shows_fair_bound:
+    if "fair" in shown:
         yield from _on_the_fair_bound(summary)
 
 

@@ -2,7 +2,7 @@
 
 import io
 import math
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from matplotlib.legend import Legend as DrawnLegend
 
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.panels import Legend, Panel, Room, draw_classes, draw_panel
+from scenarios.reports.study.results import variant_name
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.name_checks import panel_axes
@@ -137,37 +138,42 @@ def save_figure(figure: Figure, png: Path, pdf: Path, dpi: int) -> None:
 
 def draw_figure(summary: Summary, settings: FigureKeys) -> Figure:
     plan = summary.plan
-    free = panel_axes(plan, settings)
-    places = plan.places(free)
-    counts = [len(plan.axes[axis].values) for axis in free]
-    columns = next((count for count in reversed(counts) if count > 1), 1)
-    columns = columns if columns <= 4 else 3
-    is_plain_gain = (settings.y, settings.versus, settings.map) == ("gain", None, None)
-    has_classes = is_plain_gain and plan.budget is not None and settings.x == plan.budget
+    free = [panel_axes(plan, settings, column) for column in settings.columns]
+    places = [
+        (column, place | column.at)
+        for column, axes in zip(settings.columns, free, strict=True)
+        for place in plan.places(axes)
+    ]
+    counts = [len(settings.y), *(len(plan.axes[axis].values) for axis in free[0])]
+    across = next((count for count in reversed(counts) if count > 1), 1)
+    across = across if across <= 4 else 3
+    drawn = settings.x, *(one.y for one in settings.y), settings.versus, settings.map
+    has_classes = plan.budget is not None and drawn == (plan.budget, "gain", None, None)
     if settings.width_inches is None:
-        sheet = sheet_for_screen(len(places), columns)
+        sheet = sheet_for_screen(len(places), across)
     else:
-        sheet = sheet_for_paper(len(places), columns, settings.width_inches, has_classes)
+        sheet = sheet_for_paper(len(places), across, settings.width_inches, has_classes)
     # Under full buffers rates are of another order than under light traffic.
-    is_shared = not any(plan.axes[axis].key[0].startswith("traffic") for axis in free)
-    figure = Figure(figsize=sheet.size, layout="constrained")
-    grid = figure.subplots(sheet.rows, sheet.columns, squeeze=False, sharey=is_shared).ravel()
+    is_shared = not any(plan.axes[axis].key[0].startswith("traffic") for axis in chain(*free))
+    figure, grid = Figure(figsize=sheet.size, layout="constrained"), list[Axes]()
     legend: Legend = {}
-    for number, (axes, place) in enumerate(zip(grid, places, strict=False)):
-        panel = Panel(summary, settings, place | settings.at, sheet.room)
-        legend |= draw_panel(axes, panel)
-        if number % sheet.columns:
+    for number, (column, place) in enumerate(places):
+        alike = grid[-1] if number and places[number - 1][0] == column else None
+        spot = sheet.rows, sheet.columns, number + 1
+        grid.append(axes := figure.add_subplot(*spot, sharey=alike if is_shared else None))
+        legend |= draw_panel(axes, Panel(summary, settings, column, place, sheet.room))
+        if alike and number % sheet.columns:
             axes.set_ylabel("")
-        if settings.width_inches is not None and number + sheet.columns < len(places):
+            axes.tick_params(labelleft=not is_shared)
+        is_above = number + sheet.columns < len(places) and (settings.x or not settings.y[1:])
+        if settings.width_inches is not None and is_above:
             axes.set_xlabel("")  # the panel below has it
     if has_classes and sheet.has_room_for_classes:
         for axes, (bottom, top) in [(axes, axes.get_ylim()) for axes in grid]:
             axes.set_ylim(bottom, top + (top - bottom) / 3)
             draw_classes(axes)
-    for unused in grid[len(places) :]:
-        unused.remove()
     order = [*plan.variants, *legend]
-    legend = {label: legend[label] for label in sorted(legend, key=order.index)}
+    legend = {variant_name(plan, label): legend[label] for label in sorted(legend, key=order.index)}
     if settings.width_inches is not None:
         fit_to_paper(figure, legend, sheet.rows)
     elif legend:
@@ -180,11 +186,16 @@ def draw_one_panel(axes: Axes, summary: Summary, name: str | None, at: dict[str,
     if name not in plan.figures:
         raise InputError(f"figure = {name!r}: {suggestion(name, plan.figures)}")
     settings = plan.figures[name]
-    place = plan.places(panel_axes(plan, settings))[0] | settings.at
+    columns = {column.y: column for column in reversed(settings.columns)}
+    if (y := at.pop("y", None) if "y" not in plan.axes else None) not in (None, *columns):
+        raise InputError(f"y = {y!r}: {suggestion(str(y), columns)}")
+    column = columns[y or settings.y[0].y]
+    place = plan.places(panel_axes(plan, settings, column))[0] | column.at
     for axis, value in at.items():
         if axis not in place or (index := index_of(value, plan.axes[axis].values)) is None:
             choices = "; ".join(f"{one} from {plan.axes[one].values}" for one in place) or "none"
             raise InputError(f"{axis} = {value!r}: this figure's panels are by {choices}")
         place[axis] = plan.axes[axis].values[index]
-    if legend := draw_panel(axes, Panel(summary, settings, place, Room())):
-        axes.legend(legend.values(), map(as_mathtext, legend), fontsize="small")
+    if legend := draw_panel(axes, Panel(summary, settings, column, place, Room())):
+        names = [as_mathtext(variant_name(plan, label)) for label in legend]
+        axes.legend(legend.values(), names, fontsize="small")

@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
 from backhaul.link import CLASSES
 from basestations.arrays import Floats
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study import scales
+from scenarios.reports.study.results import variant_name
 from scenarios.runs.measures import LISTS, METRICS, MORE
 from scenarios.runs.objective import is_proven, objective_of
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import Estimate
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.planning.plan import Place, Sweep, Value
-from scenarios.studies.planning.study_file import FigureKeys
+from scenarios.studies.planning.study_file import ColumnKeys, FigureKeys
 
 # Okabe and Ito's first.
 COLOURS = (
@@ -46,6 +48,7 @@ class Room(NamedTuple):
 class Panel:
     summary: Summary
     settings: FigureKeys
+    column: ColumnKeys
     place: dict[str, Value]
     room: Room
 
@@ -58,7 +61,7 @@ class Panel:
 
     @property
     def variants(self) -> list[str]:
-        return self.settings.variants or self.summary.plan.variants
+        return self.column.variants or self.summary.plan.variants
 
     def values(self, column: str, variant: str, places: list[dict[str, Value]]) -> Estimate:
         points = np.array([self.summary.plan.find(variant, self.place | p) for p in places])
@@ -72,9 +75,15 @@ class Panel:
         label = label_of(column, self.summary.plan.measure)
         if self.shows_ms(column):
             label = label.removesuffix("(s)") + "(ms)"
-            scales.tick_in_ms(axis)
+        scales.label_ticks(axis, self.shows_ms(column))
+        label = (self.column.label if column == self.column.y else None) or label
         width = self.room.across if isinstance(axis, XAxis) else self.room.up
         axis.set_label_text(as_mathtext(label, width))
+
+    def scale_of(self, column: str, stated: str | None) -> str:
+        if stated or column == "gain" or "share" in column:
+            return stated or "linear"
+        return "log" if scales.spans_decades(self.summary.columns[column].mean) else "linear"
 
     def style(self, variant: str) -> dict[str, Any]:
         """The same in all of a study's figures."""
@@ -92,7 +101,7 @@ class Panel:
 def draw_panel(axes: Axes, panel: Panel) -> Legend:
     plan, settings = panel.summary.plan, panel.settings
     draw = _draw_points if settings.x is None else _draw_heatmap if settings.map else _draw_curves
-    legend = (_draw_distribution if settings.y in LISTS else draw)(axes, panel)
+    legend = (_draw_distribution if panel.column.y in LISTS else draw)(axes, panel)
     titles = []
     for axis, value in panel.place.items():
         sweep = plan.axes[axis]
@@ -110,7 +119,7 @@ def _draw_curves(axes: Axes, panel: Panel) -> Legend:
     values, x = scales.positions_of(sweep)
     places = [{settings.x: value} for value in values]
     for variant in panel.variants:
-        y = panel.values(settings.y, variant, places)
+        y = panel.values(panel.column.y, variant, places)
         if settings.versus is not None:
             x = panel.values(settings.versus, variant, places).mean
         if not np.isnan(y.mean).all():
@@ -119,46 +128,46 @@ def _draw_curves(axes: Axes, panel: Panel) -> Legend:
             legend[variant] = Line2D([], [], **panel.style(variant))
     if settings.versus is None:
         legend |= _draw_optimum(axes, panel, x, places)
-        scales.set_axis(axes, "x", sweep, panel.in_ms, panel.room.across)
+        scales.set_axis(axes.xaxis, sweep, panel.in_ms, panel.room.across, settings.x_scale)
     else:
-        if scales.spans_decades(panel.summary.columns[settings.versus].mean):
-            axes.set_xscale("log")
+        axes.set_xscale(panel.scale_of(settings.versus, settings.x_scale))
         panel.name_axis(axes.xaxis, settings.versus)
-    if settings.y == "gain":
+    if panel.column.y == "gain":
         axes.axhline(0, color="black", linewidth=0.6)
-    elif "share" not in settings.y and scales.spans_decades(panel.summary.columns[settings.y].mean):
-        axes.set_yscale("log")
+    axes.set_yscale(panel.scale_of(panel.column.y, panel.column.scale))
     if not legend:
         _say_empty(axes)
-    panel.name_axis(axes.yaxis, settings.y)
+    panel.name_axis(axes.yaxis, panel.column.y)
     axes.grid()
     return legend
 
 
 def _draw_distribution(axes: Axes, panel: Panel) -> Legend:
     """Over the users of all draws."""
-    legend, plan, curves = {}, panel.summary.plan, panel.summary.distributions[panel.settings.y]
+    legend, plan, curves = {}, panel.summary.plan, panel.summary.distributions[panel.column.y]
     for variant in panel.variants:
         if not np.isnan(curve := curves[plan.find(variant, panel.place)]).any():
             style: dict[str, Any] = panel.style(variant) | {"markevery": (5, 15)}
             (legend[variant],) = axes.plot(curve, np.linspace(0, 1, len(curve)), **style)
     if not legend:
         _say_empty(axes)
-    panel.name_axis(axes.xaxis, panel.settings.y)
+    axes.set_xscale(panel.column.scale or "linear")
+    panel.name_axis(axes.xaxis, panel.column.y)
     axes.set(ylabel="CDF over users", ylim=(0, 1))
-    axes.set_xlim(left=0)
+    axes.set_xlim(left=None if panel.column.scale == "log" else 0)
     axes.grid()
     return legend
 
 
 def _draw_points(axes: Axes, panel: Panel) -> Legend:
     for row, variant in enumerate(panel.variants):
-        mean, low, high = panel.values(panel.settings.y, variant, [{}])
+        mean, low, high = panel.values(panel.column.y, variant, [{}])
         axes.errorbar(mean, row, xerr=(mean - low, high - mean), capsize=3, **panel.style(variant))
     half = min(panel.room.title // 2, panel.room.across)  # the names share the width with the axes
-    names = [as_mathtext(variant, half) for variant in panel.variants]
+    names = [as_mathtext(variant_name(panel.summary.plan, one), half) for one in panel.variants]
+    axes.set_xscale(panel.column.scale or "linear")
     axes.set_yticks(range(len(panel.variants)), names)
-    replace(panel, room=Room(across=half)).name_axis(axes.xaxis, panel.settings.y)
+    replace(panel, room=Room(across=half)).name_axis(axes.xaxis, panel.column.y)
     axes.set_ylim(len(panel.variants) - 0.5, -0.5)
     axes.grid()
     return {}
@@ -171,33 +180,36 @@ def _draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     sweeps = plan.axes[settings.x], plan.axes[settings.map]
     (across, x), (up, y) = map(scales.positions_of, sweeps)
     places = [{settings.x: a, settings.map: b} for b in up for a in across]
-    surface = panel.values(settings.y, panel.variants[0], places).mean.reshape(len(up), -1)
+    surface = panel.values(panel.column.y, panel.variants[0], places).mean.reshape(len(up), -1)
     if np.isnan(surface).all():
         _say_empty(axes)
         return {}
     marks = {
-        variant: panel.values(settings.y, variant, [{}]).mean[0]
+        variant: panel.values(panel.column.y, variant, [{}]).mean[0]
         for variant in panel.variants[1:]
         if not (plan.sweeps(variant, settings.x) or plan.sweeps(variant, settings.map))
     }
     levels = np.ma.masked_invalid([*surface.ravel(), *marks.values()])
     highest = levels.max() + 0.03 * np.ma.ptp(levels)
+    is_logarithmic = panel.column.scale == "log" and levels.min() > 0
+    norm = (LogNorm if is_logarithmic else Normalize)(levels.min(), highest)
     edges = scales.cell_edges(x), scales.cell_edges(y)
-    mesh = axes.pcolormesh(*edges, surface, cmap="cividis", vmin=levels.min(), vmax=highest)
+    mesh = axes.pcolormesh(*edges, surface, cmap="cividis", norm=norm)
     bar = axes.figure.colorbar(mesh, ax=axes)
-    panel.name_axis(bar.long_axis, settings.y)
-    scale = 1e3 if panel.shows_ms(settings.y) else 1
-    scales.set_axis(axes, "x", sweeps[0], panel.in_ms, panel.room.across)
-    scales.set_axis(axes, "y", sweeps[1], panel.in_ms, panel.room.up)
+    panel.name_axis(bar.long_axis, panel.column.y)
+    scale = 1e3 if panel.shows_ms(panel.column.y) else 1
+    scales.set_axis(axes.xaxis, sweeps[0], panel.in_ms, panel.room.across, settings.x_scale)
+    scales.set_axis(axes.yaxis, sweeps[1], panel.in_ms, panel.room.up)
     legend = {}
     row, column = np.unravel_index(np.nanargmax(surface), surface.shape)
-    rises = settings.y in METRICS and METRICS[settings.y].better == MORE
-    is_gain = settings.y in ("gain", "optimal_gain") and plan.measure in METRICS
+    rises = panel.column.y in METRICS and METRICS[panel.column.y].better == MORE
+    is_gain = panel.column.y in ("gain", "optimal_gain") and plan.measure in METRICS
     top = "best" if rises or is_gain else "highest"
-    label = f"{panel.variants[0]}, {top} on the grid: {scale * surface[row, column]:.2f}"
+    name = variant_name(plan, panel.variants[0])
+    label = f"{name}, {top} on the grid: {scale * surface[row, column]:.2f}"
     (legend[label],) = axes.plot(x[column], y[row], marker="o", **_MARK)
     for (variant, level), marker in zip(marks.items(), "*^sD" * len(marks), strict=False):
-        label = f"{variant}: {scale * level:.2f}"
+        label = f"{variant_name(plan, variant)}: {scale * level:.2f}"
         (legend[label],) = bar.ax.plot(0.5, level, marker=marker, **_MARK)
         spot = [_limit_on(sweep, panel.summary, variant, panel.place) for sweep in sweeps]
         axes.plot(*spot, marker=marker, **_MARK)
@@ -219,7 +231,7 @@ def _limit_on(sweep: Sweep, summary: Summary, variant: str, place: Place) -> flo
 
 def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Value]]) -> Legend:
     """Only if the variants that have one agree on it, as they do on the same channel."""
-    if (column := OPTIMUM_OF.get(panel.settings.y)) is None:
+    if (column := OPTIMUM_OF.get(panel.column.y)) is None:
         return {}
     plan = panel.summary.plan
     points = [plan.find(variant, panel.place | p) for variant in panel.variants for p in places]
@@ -229,7 +241,7 @@ def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Va
     curves = [curve for curve in curves if not np.isnan(curve).any()]
     if not curves or not np.allclose(curves, curves[0]):
         return {}
-    drawn = [panel.values(panel.settings.y, variant, places).mean for variant in panel.variants]
+    drawn = [panel.values(panel.column.y, variant, places).mean for variant in panel.variants]
     if any(np.allclose(curve, curves[0]) for curve in drawn):
         return {}  # the controller's own curve is there already
     proven = all(is_proven(point.scenario) for point in plan.points)

@@ -2,59 +2,56 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from basestations.arrays import Floats
-from scenarios.reading.shared_options import option_in
+from scenarios.reading.overrides import key_parts
 from scenarios.reports.mathtext import as_mathtext
-from scenarios.reports.wording import duration
+from scenarios.reports.wording import quantity_text
+from scenarios.schema.scenario import Scenario
+from scenarios.schema.validation import kind_at
 from scenarios.studies.planning.plan import Sweep, Value
 
-#: The keys that are times. These are stored in seconds, but a backhaul's are read in ms.
+#: The times that are read in ms, though they are stored in seconds.
 SHORT_TIMES = (
     *("latency", "jitter", "period", "offset", "slot"),
     *("compute_time", "delay", "window", "announce"),
 )
-LONG_TIMES = (
-    *("horizon", "warmup", "fallback_after", "give_up_after"),
-    *(".start", ".end", ".by", ".at", ".down_for"),
-)
-_VALUES_SHOWN = 12
 TIME_UNIT = re.compile(r"( *[(\[](in )?(s|ms|sec|seconds)[)\]]|,? in (s|ms|seconds))$")
 
 
-class _MinorInMs(LogFormatter):
-    """Labels the minor ticks that a logarithmic axis would, but in ms."""
+class _ReadableLocator(LogLocator):
+    """So many ticks that values can be read off, however few decades there are."""
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return _number(x, in_ms=True) if super().__call__(x, pos) else ""
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        decades = abs(math.log10(vmax / vmin)) if vmin > 0 else math.inf
+        if decades < 0.8:
+            return MaxNLocator(5).tick_values(vmin, vmax)
+        return LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9).tick_values(
+            vmin, vmax
+        )
+
+
+def _kind(sweep: Sweep) -> str | None:
+    return kind_at(Scenario, key_parts(sweep.key[0]))
 
 
 def value_text(sweep: Sweep, value: Value | None) -> str:
+    """With its unit, unless the axis's label has one."""
     if value is None:
         return "any"
-    if has_key(sweep, SHORT_TIMES + LONG_TIMES):
-        # Beside "inf", an axis holds its seconds as text.
-        with suppress(ValueError):
-            return duration(float(value)) if math.isfinite(float(value)) else str(value)
+    if _is_time(sweep) or not (
+        sweep.in_p or sweep.label.endswith(")") or _kind(sweep) in (None, "gain")
+    ):
+        with suppress(ValueError):  # beside "inf", an axis holds its numbers as text
+            return quantity_text(float(value), _kind(sweep))
     return value if isinstance(value, str) else f"{value:.12g}"
-
-
-def range_text(sweep: Sweep) -> str:
-    unit = " p" if sweep.in_p else f" {sweep.unit or ''}".rstrip()
-    values = [value_text(sweep, value) + unit for value in sweep.values]
-    if sweep.drawn:
-        how = {"whole": "as a whole number", "in dB": "evenly in dB"}.get(sweep.drawn, "evenly")
-        return f"{values[0]} to {values[1]}, drawn {how}"
-    if len(values) > _VALUES_SHOWN:
-        values[_VALUES_SHOWN - 2 : -1] = ["..."]
-    return ("the best of " if sweep.tune else "") + ", ".join(values)
 
 
 def positions_of(sweep: Sweep) -> tuple[list[Value], Floats]:
@@ -80,23 +77,16 @@ def _is_wide(positions: Floats) -> bool:
     )
 
 
-def has_key(sweep: Sweep, keys: tuple[str, ...]) -> bool:
-    """A scheme's option may have such a name, and yet be no time."""
-    return sweep.key[0].endswith(keys) and option_in(sweep.key[0]) is None
-
-
-def _sweeps(sweep: Sweep, keys: tuple[str, ...]) -> bool:
-    """Beside "inf", an axis holds its seconds as text."""
-    return has_key(sweep, keys) and (not isinstance(sweep.values[0], str) or "inf" in sweep.values)
-
-
 def _is_time(sweep: Sweep) -> bool:
-    return _sweeps(sweep, SHORT_TIMES + LONG_TIMES)
+    """Beside "inf", an axis holds its seconds as text."""
+    return _kind(sweep) == "time" and (
+        not isinstance(sweep.values[0], str) or "inf" in sweep.values
+    )
 
 
 def reads_in_ms(sweeps: Iterable[Sweep]) -> bool:
     """Whether a figure with these axes gives all its times in ms; if not, it gives all in s."""
-    return any(_sweeps(sweep, SHORT_TIMES) for sweep in sweeps)
+    return any(_is_time(sweep) and sweep.key[0].endswith(SHORT_TIMES) for sweep in sweeps)
 
 
 def label_for(sweep: Sweep, in_ms: bool) -> str:
@@ -116,40 +106,34 @@ def _number(value: float, in_ms: bool) -> str:
     return f"{round(value * 1e3, 9) + 0 if in_ms else value:.10g}"
 
 
-def tick_in_ms(axis: Axis) -> None:
+def label_ticks(axis: Axis, in_ms: bool) -> None:
     """Only the labels change, so what a user adds to the axes is still in seconds."""
-    axis.set_major_formatter(lambda value, _: _number(value, in_ms=True))
-    if axis.get_scale() == "log":
-        axis.set_minor_formatter(_MinorInMs())
+    if is_logarithmic := axis.get_scale() == "log":
+        axis.set_major_locator(_ReadableLocator())
+        axis.set_minor_formatter(NullFormatter())
+    if in_ms or is_logarithmic:
+        axis.set_major_formatter(lambda value, _: _number(value, in_ms))
 
 
-def set_axis(axes: Axes, which: str, sweep: Sweep, in_ms: bool, width: int) -> None:
+def set_axis(axis: Axis, sweep: Sweep, in_ms: bool, width: int, scale: str | None = None) -> None:
     values, positions = positions_of(sweep)
-    axis, set_scale = (
-        (axes.xaxis, axes.set_xscale) if which == "x" else (axes.yaxis, axes.set_yscale)
-    )
+    axes: Axes = axis.axes
+    set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
     axis.set_label_text(as_mathtext(label_for(sweep, in_ms), width))
-    if isinstance(values[0], str):
-        axis.set_ticks(
-            positions, [as_mathtext(number_for(sweep, value, in_ms)) for value in values]
-        )
-        return
-    if _is_wide(positions) and positions[0] > 0:
+    is_text = isinstance(values[0], str)
+    is_wide = not is_text and (scale == "log" if scale else _is_wide(positions))
+    if is_wide and positions[0] > 0:
         set_scale("log")
-    elif _is_wide(positions):
-        set_scale("symlog", linthresh=positions[1], linscale=0.4, subs=range(2, 10))
-        axes.autoscale_view()
-    if in_ms and _is_time(sweep):
-        tick_in_ms(axis)
-    if _sweeps(sweep, SHORT_TIMES) and _is_wide(positions) and len(values) > 6:
-        decades = 10.0 ** np.arange(-9, 3)
-        ticks = np.append(0, np.outer(decades, (1, 2, 5)).round(9))
+    elif is_wide and positions[-1] > 0:  # with room for zero
         least = positions[positions > 0][0]
-        ticks = ticks[(ticks <= positions[-1]) & ((ticks >= least) | (ticks == positions[0]))]
-        if 3 <= len(ticks) <= 9:
-            axis.set_ticks(ticks)
-    if len(values) <= 6:
-        axis.set_ticks(positions, [number_for(sweep, position, in_ms) for position in positions])
+        set_scale("symlog", linthresh=least, linscale=0.4, subs=range(2, 10))
+        axes.autoscale_view()
+        ticks = np.array(_ReadableLocator().tick_values(least, positions[-1]))
+        axis.set_ticks([0, *ticks[(ticks >= least) & (ticks <= positions[-1])]])
+        axis.set_major_formatter(lambda value, _: number_for(sweep, value, in_ms))
+    label_ticks(axis, in_ms and _is_time(sweep))
+    if is_text or len(values) <= 6:
+        axis.set_ticks(positions, [as_mathtext(number_for(sweep, one, in_ms)) for one in values])
         axis.set_ticks([], minor=True)
 
 

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.figures import FOR_PRINT, save_figure
+from scenarios.reports.study.results import variant_name
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import Grid, counted, listed, table
 from scenarios.studies.planning.columns import label_of
@@ -89,7 +90,14 @@ def _grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = N
         point = plan.points[number]
         place = [value_text(plan.axes[axis], value) for axis, value in point.place.items()]
         gains = (evidence.before.value, evidence.after.value) if evidence else (math.nan, math.nan)
-        row = [sign, assessment.verdict, trial.change, point.variant, *place, *map(_gain, gains)]
+        row = [
+            sign,
+            assessment.verdict,
+            trial.change,
+            variant_name(plan, point.variant),
+            *place,
+            *map(_gain, gains),
+        ]
         needed = f"needs ~{assessment.draws_needed:,} draws" if assessment.draws_needed else ""
         if alpha is None:
             row.append(needed or assessment.note)
@@ -146,7 +154,7 @@ def _point_text(plan: Plan, number: int) -> str:
     point = plan.points[number]
     place = {axis: value for axis, value in point.place.items() if value is not None}
     values = (f"{axis} {value_text(plan.axes[axis], value)}" for axis, value in place.items())
-    return ", ".join([point.variant, *values])
+    return ", ".join([variant_name(plan, point.variant), *values])
 
 
 def _gain(gain: float) -> str:

@@ -27,9 +27,7 @@ def idle_keys(parts: Parts) -> dict[str, str]:
     """Of the keys that the user has set, those with no effect, each with its first reason."""
     if not parts.scenario.origin.keys:
         return {}
-    tables = list(tables_of(parts.scenario, []))
-    places = [place for place, _ in tables]
-    findings = [(within(at, key), why) for at, one in tables for key, why in idle_in(one, parts)]
+    places, findings = [place for place, _ in tables_of(parts.scenario, [])], idle_places(parts)
     found = {}
     for key in parts.scenario.origin.keys:
         reasons = [
@@ -39,6 +37,11 @@ def idle_keys(parts: Parts) -> dict[str, str]:
         if all(reasons):
             found[key] = reasons[0]
     return found
+
+
+def idle_places(parts: Parts) -> list[tuple[Place, str]]:
+    tables = tables_of(parts.scenario, [])
+    return [(within(at, key), why) for at, one in tables for key, why in idle_in(one, parts)]
 
 
 def _spelled_out(key: Place, tables: list[Place]) -> list[Place]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from basestations.arrays import Floats, Ints
 from scenarios.runs.measures import EDGE_PERCENTILE, LISTS, METRICS, MORE, POOLED, better_of
+from scenarios.schema.errors import warning
 from scenarios.studies.analysis.intervals import (
     LEAST_DRAWS,
     Estimate,
@@ -26,6 +27,8 @@ from scenarios.studies.storage.provenance import CHANGED, Doubt, doubt_about, is
 
 ERRORS_KEPT = 10
 NOTES_KEPT = 3
+#: How the runs' notes begin that a study makes itself, and only if it shows their measures.
+TOLD_BY_STUDIES = "Beyond two cells", warning("users had")
 
 
 class RunCounts:
@@ -70,7 +73,8 @@ class RunCounts:
         if row.get("files_per_user") is not None:
             self.users_with_traffic += len(row["user_rates"])
             self.users_with_files += len(row["perceived_throughputs_mbps"])
-        if own := " ".join(note for note in row["notes"].splitlines() if note not in plan.notes):
+        notes = (note for note in row["notes"].splitlines() if not note.startswith(TOLD_BY_STUDIES))
+        if own := " ".join(note for note in notes if note not in plan.notes):
             self.noted += 1
             if own not in self.notes.values() and len(self.notes) < NOTES_KEPT:
                 self.notes[number] = own

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from functools import partial
+from typing import Any
 
 from basestations.protocol.scheme import Scheme
 from basestations.protocol.schemes import is_built_in
@@ -14,7 +16,7 @@ from scenarios.schema.scenario import Scenario
 from scenarios.studies.planning.columns import LABELS, detail_columns, numbers_in
 from scenarios.studies.planning.plan import Plan, Sweep, Value
 from scenarios.studies.planning.round_numbers import index_of
-from scenarios.studies.planning.study_file import AxisKeys, FigureKeys, Study
+from scenarios.studies.planning.study_file import AxisKeys, ColumnKeys, FigureKeys, Study
 
 MOST_PANELS = 16
 
@@ -28,10 +30,13 @@ def figures_of(
     if not figures:
         x, at = next(iter(first), None), dict(list(first.items())[1:])
         is_crowded = math.prod(len(sweeps[name].values) for name in at) > MOST_PANELS
-        figures[study.measure] = FigureKeys(x=x, y=study.measure, at=at if is_crowded else {})
+        figures[study.measure] = FigureKeys(
+            x=x, y=[ColumnKeys(y=study.measure)], at=at if is_crowded else {}
+        )
     is_about_users = study.measure in POOLED or any(one.scheduling for one in scenarios)
-    if is_about_users and not any(figure.y in LISTS for figure in figures.values()):
-        figures.setdefault("users", FigureKeys(y=POOLED.get(study.measure, "user_rates"), at=first))
+    if is_about_users and not any(figure.y[0].y in LISTS for figure in figures.values()):
+        users = ColumnKeys(y=POOLED.get(study.measure, "user_rates"))
+        figures.setdefault("users", FigureKeys(y=[users], at=first))
     return figures
 
 
@@ -40,24 +45,34 @@ def _stated_figures(study: Study, sweeps: dict[str, Sweep]) -> dict[str, FigureK
     for name, figure in study.figures.items():
         if not re.fullmatch(r"[\w-]{1,60}", name):
             raise InputError(f"figures.{name}: this names a file; use letters, digits, _ and -")
+        lists = [column.y in LISTS for column in figure.y]
         if figure.versus in LISTS or (
-            figure.y in LISTS and (figure.x or figure.map or figure.versus)
+            any(lists) and (figure.x or figure.map or figure.versus or not all(lists))
         ):
-            raise InputError(f"figures.{name}: a distribution goes in y, with no x, map or versus")
-        x = None if figure.y in LISTS else figure.x or first
-        require_axes(f"figures.{name}", [x, figure.map, *figure.at], sweeps)
+            mend = "with no x, map, versus or other column"
+            raise InputError(f"figures.{name}: a distribution goes in y, {mend}")
+        x = None if any(lists) else figure.x or first
+        require_axes(f"figures.{name}", [x, figure.map], sweeps)
         if figure.map is not None and (figure.map == x or figure.versus):
             raise InputError(f"figures.{name}.map: name an axis other than x, and drop versus")
-        at = {}
-        for axis, value in figure.at.items():
-            at[axis] = value_on(study.axes[axis], sweeps[axis], value)
-            if at[axis] is None or axis in (x, figure.map):
-                raise InputError(
-                    f"figures.{name}.at.{axis}: give one of {study.axes[axis].values}, "
-                    "for an axis that is not drawn"
-                )
-        figures[name] = figure.model_copy(update={"x": x, "at": at})
+        held = partial(_held, f"figures.{name}", (x, figure.map), study, sweeps)
+        y = [column.model_copy(update={"at": held(column.at)}) for column in figure.y]
+        figures[name] = figure.model_copy(update={"x": x, "y": y, "at": held(figure.at)})
     return figures
+
+
+def _held(
+    key: str, drawn: Collection[object], study: Study, sweeps: dict[str, Sweep], at: dict[str, Any]
+) -> dict[str, Value | None]:
+    require_axes(key, at, sweeps)
+    held = {axis: value_on(study.axes[axis], sweeps[axis], value) for axis, value in at.items()}
+    for axis in at:
+        if held[axis] is None or axis in drawn:
+            values = study.axes[axis].values
+            raise InputError(
+                f"{key}.at.{axis}: give one of {values}, for an axis that is not drawn"
+            )
+    return held
 
 
 def value_on(axis: AxisKeys, sweep: Sweep, typed: object) -> Value | None:
@@ -66,8 +81,8 @@ def value_on(axis: AxisKeys, sweep: Sweep, typed: object) -> Value | None:
     return None if index is None else sweep.values[index]
 
 
-def panel_axes(plan: Plan, figure: FigureKeys) -> list[str]:
-    free = [axis for axis in plan.axes if axis not in (figure.x, figure.map, *figure.at)]
+def panel_axes(plan: Plan, figure: FigureKeys, column: ColumnKeys) -> list[str]:
+    free = [axis for axis in plan.axes if axis not in (figure.x, figure.map, *column.at)]
     return [axis for axis in free if plan.axes[axis].is_reported]
 
 
@@ -79,12 +94,16 @@ def check_names(plan: Plan, scenarios: Sequence[Scenario]) -> None:
         if not (plan.baselines and all(key.endswith("latency") for key in sweep.key)):
             raise InputError("budget: name an axis that sweeps a latency, and give baselines too")
     for name, figure in plan.figures.items():
-        require(f"figures.{name}.variants", "variant", figure.variants or [], plan.variants)
-        if figure.y == "optimal_gain" and plan.measure != "sum_rate":
-            raise InputError(f"figures.{name}.y: the optimum is of the sum rate; remove measure")
-        if figure.y in ("gain", "optimal_gain") and not plan.baselines:
-            raise InputError(f"figures.{name}.y: a gain needs baselines; name some variants")
-        panels = math.prod(len(plan.axes[axis].values) for axis in panel_axes(plan, figure))
+        panels = 0
+        for column in figure.columns:
+            require(f"figures.{name}.variants", "variant", column.variants or [], plan.variants)
+            if column.y == "optimal_gain" and plan.measure != "sum_rate":
+                raise InputError(
+                    f"figures.{name}.y: the optimum is of the sum rate; remove measure"
+                )
+            if column.y in ("gain", "optimal_gain") and not plan.baselines:
+                raise InputError(f"figures.{name}.y: a gain needs baselines; name some variants")
+            panels += len(plan.places(panel_axes(plan, figure, column)))
         if panels > MOST_PANELS:
             raise InputError(
                 f"figures.{name}: {panels} panels, and {MOST_PANELS} fit; hold an axis with `at`"
@@ -126,7 +145,7 @@ def check_columns(plan: Plan, details: Collection[str], is_final: bool = True) -
     """While more runs may yet give a name, only one that looks misspelt is refused."""
     uses = [("measure", "measure", plan.measure, [*METRICS])]
     for title, figure in plan.figures.items():
-        for key, column in (("y", figure.y), ("versus", figure.versus)):
+        for key, column in (*(("y", one.y) for one in figure.y), ("versus", figure.versus)):
             if column is not None:
                 uses.append((f"figures.{title}.{key}", "column", column, [*LABELS, *LISTS]))
     for key, kind, name, ours in uses:

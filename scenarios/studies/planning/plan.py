@@ -71,6 +71,8 @@ class Plan(Table):
     measure: str = "sum_rate"
     # Of the user's own schemes, as they were when the study was last given.
     fingerprints: dict[str, str] = Field(default_factory=dict)
+    # For the reader too. They are kept, since a report may lack the scheme or the channel file.
+    parameters: list[tuple[str, str]] = Field(default_factory=list)
 
     @property
     def runs(self) -> int:
@@ -83,7 +85,8 @@ class Plan(Table):
     @cached_property
     def shown(self) -> list[str]:
         """The measure, and the columns that figures draw."""
-        drawn = [column for one in self.figures.values() for column in (one.y, one.versus)]
+        figures = self.figures.values()
+        drawn = [name for one in figures for column in one.y for name in (column.y, one.versus)]
         return list(dict.fromkeys(filter(None, (self.measure, *drawn))))
 
     @cached_property

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -20,6 +20,7 @@ from scenarios.schema.validation import covers, validated
 from scenarios.studies.planning.columns import LABELS, RESERVED
 
 Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+Scale = Literal["linear", "log"]
 Source = str | Path | Mapping[str, Any]
 
 
@@ -54,23 +55,52 @@ class AxisKeys(Table):
         return self
 
 
-class FigureKeys(Table):
-    x: str | None = None
-    """The axis along the bottom. Other axes become panels. By default the first."""
-    y: str = "sum_rate"
-    """A column of the summary; or `user_rates`, `throughputs_mbps` or
-    `perceived_throughputs_mbps`, for their distribution."""
-    versus: str | None = None
-    """Another column to put along the bottom; `x` then only joins the points."""
-    map: str | None = None
-    """A second axis to put up the side, with `y` as the shade."""
+class PanelKeys(Table):
     at: dict[str, Any] = Field(default_factory=dict)
     """Holds axes at one of their values, as in `{ loss = 0 }`."""
     variants: Names | None = None
     """Which to draw. By default all."""
+    scale: Scale | None = None
+    """Of `y`: "linear" or "log". By default it follows from the values."""
+    label: str | None = None
+    """For `y`, instead of the column's own."""
+
+
+class ColumnKeys(PanelKeys):
+    y: str
+
+
+class FigureKeys(PanelKeys):
+    x: str | None = None
+    """The axis along the bottom. Other axes become panels. By default the first."""
+    y: list[ColumnKeys] = Field([ColumnKeys(y="sum_rate")], min_length=1)
+    """A column of the summary, by default `sum_rate`; or `user_rates`, `throughputs_mbps` or
+    `perceived_throughputs_mbps`, for their distribution. A list gives each its own panels, and an
+    entry may be a table with its own `y`, `at`, `variants`, `scale` and `label`."""
+    versus: str | None = None
+    """Another column to put along the bottom; `x` then only joins the points."""
+    map: str | None = None
+    """A second axis to put up the side, with `y` as the shade."""
+    x_scale: Scale | None = None
+    """Likewise "linear" or "log", along the bottom."""
     width_inches: Number | None = Field(None, ge=2, le=20)
     """The width in print, as in 3.5 for a journal's column. The saved files are exactly so wide,
     with 8-point type. By default a figure is sized for the screen."""
+
+    @property
+    def columns(self) -> list[ColumnKeys]:
+        """Each with what it takes from the figure."""
+        common = self.model_dump(include=set(PanelKeys.model_fields))
+        return [
+            ColumnKeys(**common | one.model_dump(exclude_none=True) | {"at": self.at | one.at})
+            for one in self.y
+        ]
+
+    @field_validator("y", mode="before")
+    @classmethod
+    def _as_tables(cls, y: Any) -> Any:
+        entries = y if isinstance(y, list) else [y]
+        return [{"y": one} if isinstance(one, str) else one for one in entries]
 
 
 class StressKeys(Table):
@@ -130,8 +160,8 @@ def read_study(
         else:
             changes[key] = value
     for key in (*base, *(key_parts(key)[0] for key in changes)):
-        if key not in Scenario.model_fields:
-            known = [*Scenario.model_fields, *Study.model_fields]
+        if key not in (*Scenario.model_fields, "preset"):
+            known = [*Scenario.model_fields, *Study.model_fields, "preset"]
             raise InputError(f"{key}: unknown key; {suggestion(key, known)}")
     if base.get("draw") or "draw" in changes:
         raise InputError("draw: a study sets this itself; did you mean 'draws'?")

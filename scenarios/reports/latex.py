@@ -1,0 +1,78 @@
+"""Tables that need booktabs alone. Users' text stays text, but for plain mathematics like `$g$`."""
+
+import re
+import unicodedata
+
+from scenarios.reports.wording import FORMULA, Grid
+
+_GREEK = (
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
+    "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
+)
+_SIGNS = "times|cdot|pm|leq?|geq?|approx|infty|max|min|log"
+_ATOM = rf"(?:[-A-Za-z0-9+=,./()<>]|\\(?:{_GREEK}|{_SIGNS})(?![A-Za-z])|\\mathrm\{{[A-Za-z0-9]+\}})"
+_SCRIPT = rf"(?:{_ATOM}|\{{(?:{_ATOM} ?)+\}})"
+_PLAIN = re.compile(rf"\$(?:{_ATOM}(?:_{_SCRIPT})?(?:\^{_SCRIPT})? *)+\$")
+
+_LETTERS = {sign: f"\\{sign}" for sign in "#$%&_"} | {sign: f"{{{sign}}}" for sign in "[]*"}
+_LETTERS |= {"\\": r"$\backslash$", "{": r"$\{$", "}": r"$\}$", "|": "$|$", "<": "$<$", ">": "$>$"}
+_LETTERS |= {
+    "~": r"\~{}",
+    "^": r"\^{}",
+    "`": r"\`{}",
+    '"': "''",
+    "-": "{-}",
+    "–": "--",
+    "ß": r"\ss{}",
+}
+_LETTERS |= {
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "°": r"$^\circ$",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def tabular(grid: Grid, columns: str) -> str:
+    """With no float around it, so that the paper chooses its place and its caption."""
+    headings, rows = grid
+    lines = [" & ".join(map(as_latex, row)) + r" \tabularnewline" for row in rows]
+    if "p" in columns:
+        lines = [rf"\raggedright {line}".replace(" & ", r" & \raggedright ") for line in lines]
+    head = " & ".join(map(_heading, headings)) + r" \tabularnewline"
+    body = "\n".join([r"\toprule", head, r"\midrule", *lines, r"\bottomrule"])
+    return f"\\begin{{tabular}}{{@{{}}{columns}@{{}}}}\n{body}\n\\end{{tabular}}\n"
+
+
+def _heading(text: str) -> str:
+    """A long one takes a line more for its unit."""
+    name, _, unit = text.rpartition(" (")
+    if len(text) < 16 or not name or text.count("$") > unit.count("$") == 1:
+        return as_latex(text)
+    return rf"\shortstack{{{as_latex(name)}\\({as_latex(unit)}}}"
+
+
+def as_latex(text: str) -> str:
+    text = re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
+    parts = re.split(f"({FORMULA})", unicodedata.normalize("NFKC", " ".join(text.split())))
+    return "".join(
+        part if _PLAIN.fullmatch(part) else "".join(map(_letter, part)) for part in parts
+    )
+
+
+def _letter(letter: str) -> str:
+    if letter in _LETTERS or (letter.isascii() and letter.isprintable()):
+        return _LETTERS.get(letter, letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    name = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA")
+    greek = (
+        name.removeprefix("GREEK SMALL LETTER ").lower() if letter.islower() else name[21:].title()
+    )
+    if name.startswith("GREEK") and greek in _GREEK.split("|"):
+        return f"$\\{greek}$"
+    return f"{{[}}U+{ord(letter):04X}]"  # pdfLaTeX has no such letter
