@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -63,3 +64,17 @@ def test_with_traffic_a_comparison_shows_perceived_throughput_and_each_schemes_w
     shown = float(re.search(r"half +(\S+)", done.stdout)[1])
     assert shown == pytest.approx(np.mean(rates) / 1e6, rel=5e-3)
     assert re.search(r"overloaded.*\(Under.*half", done.stderr, re.DOTALL)
+
+
+def test_it_prints_as_a_table_and_names_an_own_scheme_that_was_left_out():
+    class Mine(SCHEMES["none"]):
+        @dataclass(frozen=True)
+        class Options:
+            needed: float
+
+    register_scheme("mine", Mine)
+    results = compare(load("two-macro", SMALL))
+    lines = str(results).splitlines()
+    (row,) = [line for line in lines if line.startswith("peak (ISP)  ")]
+    assert f"{results['peak'].sum_rate:.3f}" in row and "mine" not in results
+    assert lines[-1].startswith("Left out mine.") and "needed" in lines[-1]

@@ -149,3 +149,56 @@ def test_a_bar_says_if_its_run_did_not_settle(keys, status):
     ):
         assert (status in name.get_text()) == (result.status == status)
         assert bool(bar.get_hatch()) == (result.status != "converged")
+
+
+def saved_figure(folder, figure):
+    keys = SMALL | {"figures": {"one": figure}}
+    with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as save:
+        run_study(STUDY, folder, keys, workers=1)
+    return save.call_args.args[0]
+
+
+def test_a_list_of_columns_gives_panels_with_one_legend_at_the_stated_width(tmp_path):
+    own = {"y": "detected_s", "at": {"horizon": 10}, "scale": "linear", "label": "Time $T$"}
+    figure = {"y": ["sum_rate", own], "at": {"horizon": 5}, "scale": "log", "x_scale": "log"}
+    drawn = saved_figure(tmp_path, figure | {"width_inches": 7})
+    assert [(one.get_ylabel(), one.get_yscale(), one.get_xscale()) for one in drawn.axes] == [
+        ("Sum rate (bit/s/Hz)", "log", "log"),
+        ("Time $T$", "linear", "log"),
+    ]
+    assert [one.get_title()[-5:] for one in drawn.axes] == [" 5000", "10000"]
+    assert len(drawn.legends) == 1 and imread(tmp_path / "figures/one.png").shape[1] == 7 * 300
+    rates = drawn.axes[0]
+    low, high = rates.get_ylim()
+    ticks = [one for one in rates.get_yticklabels() if low <= one.get_position()[1] <= high]
+    assert len(ticks) >= 3 and all(float(one.get_text()) for one in ticks)
+    assert (
+        report_study(tmp_path).plot(Figure().subplots(), y="detected_s").get_ylabel() == "Time $T$"
+    )
+
+
+@pytest.mark.parametrize(
+    ("figure", "error"),
+    [
+        ({"y": []}, r"figures\.one\.y.*at least 1"),
+        ({"y": ["sum_rate", "sum_rat"]}, "did you mean 'sum_rate'"),
+        ({"y": [{"at": {"horizon": 5}}]}, r"y\.0\.y: missing"),
+        ({"y": [{"y": "bytes", "at": {"horizon": 7}}]}, r"at\.horizon: give one of"),
+        ({"y": ["sum_rate", "user_rates"]}, "a distribution"),
+        ({"scale": "logarithmic"}, "'linear' or 'log'"),
+    ],
+)
+def test_bad_panels_are_refused(figure, error, tmp_path):
+    with pytest.raises(InputError, match=error):
+        saved_figure(tmp_path, figure)
+
+
+def test_a_map_colours_each_cells_station_and_users_alike():
+    result = run({"geometry.cells": 19, "protocol.scheme": "none"}, SMALL, preset="seven-macro")
+    lines = result.plot(Figure().subplots(), "map").lines
+    for cell, (users, station) in enumerate(zip(lines[::2], lines[1::2], strict=True)):
+        assert users.get_xydata().tolist() == list(map(list, result.positions.users_m[cell]))
+        assert users.get_color() == station.get_color()
+    assert len(colours_of(lines)) == 19
+    with pytest.raises(InputError, match="geometry"):
+        run(SMALL).plot(what="map")

@@ -73,7 +73,7 @@ class ColumnKeys(PanelKeys):
 class FigureKeys(PanelKeys):
     x: str | None = None
     """The axis along the bottom. Other axes become panels. By default the first."""
-    y: list[ColumnKeys] = Field([ColumnKeys(y="sum_rate")], min_length=1)
+    y: list[ColumnKeys] = Field(default_factory=lambda: [ColumnKeys(y="sum_rate")], min_length=1)
     """A column of the summary, by default `sum_rate`; or `user_rates`, `throughputs_mbps` or
     `perceived_throughputs_mbps`, for their distribution. A list gives each its own panels, and an
     entry may be a table with its own `y`, `at`, `variants`, `scale` and `label`."""
