@@ -117,11 +117,12 @@ def interface() -> str:
     parts = [
         "# Commands, keys and functions",
         "Written from the code by `python docs/generate.py`. Defaults are in SI units, and `*` "
-        "stands for an index into a list.",
+        "stands for an index into a list. A run [tracks](../glossary.md) if it cannot converge.",
         "## Commands",
         *_commands(),
         "## Scenario keys",
-        _table(scenarios.Scenario, defaults=True),
+        _table(scenarios.Scenario, defaults=True)
+        + "\n| `preset` |  | A shipped scenario to start from: tables merge, and lists replace. |",
         "## Result keys",
         "`Result` has them as attributes; `--json`, `result.json` and `to_dict()` as keys.",
         _table(scenarios.Result, defaults=False),

@@ -25,7 +25,8 @@ from tests.support import ROOT, cellcoop
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
-TABLES = sorted((ROOT / "docs/tables").glob("*.py"))
+IN_THE_GALLERYS_TESTS = "calibration", "paper_claims"
+TABLES = sorted(one for one in DOCS.glob("tables/*.py") if one.stem not in IN_THE_GALLERYS_TESTS)
 
 
 def check_console(block, folder):

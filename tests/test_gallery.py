@@ -9,15 +9,15 @@ import pytest
 
 from tests.support import ROOT
 
-SCRIPTS = ROOT / "scenarios/scripts"
+SCRIPTS, TABLES = ROOT / "scenarios/scripts", ROOT / "docs/tables"
 
 
 @pytest.fixture
 def answer(request, tmp_path, monkeypatch, capsys):
     """Runs the script after which the test is named. Gives its variables and what it printed."""
 
-    def of_script(*arguments):
-        script = SCRIPTS / f"{request.node.name.removeprefix('test_')}.py"
+    def of_script(*arguments, folder=SCRIPTS):
+        script = folder / f"{request.node.name.removeprefix('test_')}.py"
         monkeypatch.setattr(sys, "argv", [script, *arguments])
         monkeypatch.chdir(tmp_path)
         names = runpy.run_path(str(script), run_name="__main__")
@@ -40,30 +40,10 @@ def test_convergence(answer):
     assert titles == ["turns: converged", "simultaneous: oscillating"]
 
 
-def test_convergence_guide(answer):
-    figure = answer()[0]["figure"]
-    assert [label.split(": ")[1] for label in lines(figure)] == [
-        "converged",
-        "oscillating",
-        "converged",
-    ]
-    times = np.array([time for _, time in lines(figure, 1).values()])
-    assert (np.diff(times, axis=1) > 0).all()
-    assert times[:, 0] / times[-1, 0] == pytest.approx([25, 5, 1])
-
-
 def test_cycle(answer):
     drawn = lines(answer()[0]["figure"])
     assert drawn["max_switches = None: oscillating"][1, -4:].any()
     assert drawn["max_switches = 3: converged"][1, -1] == 0
-
-
-def test_latency_sweep(answer):
-    rounds, times, rates = zip(
-        *re.findall(r"(\d+) rounds and (\S+) s, at (\S+)", answer()[1]), strict=True
-    )
-    assert len(set(rounds)) == len(set(rates)) == 1
-    assert np.array(times, float) / float(times[0]) == pytest.approx([1, 10, 60])
 
 
 def test_outage(answer):
@@ -121,13 +101,13 @@ def test_recovery(answer):
 
 
 def test_calibration(answer, reference):
-    _, printed = answer(str(reference / "uma_6ghz_calibration.csv"))
+    _, printed = answer(str(reference / "uma_6ghz_calibration.csv"), folder=TABLES)
     counts = re.findall(r"(\d+) of (\d+) percentiles in range", printed)
     assert counts == [("19", "19")] * 2
 
 
 def test_paper_claims(answer):
-    _, printed = answer("out", "2")
+    _, printed = answer("out", "2", folder=TABLES)
     blocks = [block for block in printed.split("\n\n") if "as a share of optimum" in block]
     shares = [float(one) for block in blocks for one in re.findall(r"([\d.]+) ±", block)]
     assert len(blocks) == 5

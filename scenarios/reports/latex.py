@@ -14,24 +14,13 @@ _ATOM = rf"(?:[-A-Za-z0-9+=,./()<>]|\\(?:{_GREEK}|{_SIGNS})(?![A-Za-z])|\\mathrm
 _SCRIPT = rf"(?:{_ATOM}|\{{(?:{_ATOM} ?)+\}})"
 _PLAIN = re.compile(rf"\$(?:{_ATOM}(?:_{_SCRIPT})?(?:\^{_SCRIPT})? *)+\$")
 
-_LETTERS = {sign: f"\\{sign}" for sign in "#$%&_"} | {sign: f"{{{sign}}}" for sign in "[]*"}
-_LETTERS |= {"\\": r"$\backslash$", "{": r"$\{$", "}": r"$\}$", "|": "$|$", "<": "$<$", ">": "$>$"}
-_LETTERS |= {
-    "~": r"\~{}",
-    "^": r"\^{}",
-    "`": r"\`{}",
-    '"': "''",
-    "-": "{-}",
-    "–": "--",
-    "ß": r"\ss{}",
-}
-_LETTERS |= {
-    "−": "$-$",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "°": r"$^\circ$",
+_LETTERS = {
+    **{sign: rf"\{sign}" for sign in "#$%&_"},
+    **{sign: rf"\{sign}{{}}" for sign in "~^`"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},  # which the end of a row would take for its own
+    **{sign: f"${sign}$" for sign in "|<>"},
+    **{"\\": r"$\backslash$", "{": r"$\{$", "}": r"$\}$", '"': "''", "–": "--", "ß": r"\ss{}"},
+    **{"−": "$-$", "±": r"$\pm$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "°": r"$^\circ$"},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
@@ -58,9 +47,8 @@ def _heading(text: str) -> str:
 def as_latex(text: str) -> str:
     text = re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
     parts = re.split(f"({FORMULA})", unicodedata.normalize("NFKC", " ".join(text.split())))
-    return "".join(
-        part if _PLAIN.fullmatch(part) else "".join(map(_letter, part)) for part in parts
-    )
+    texts = (part if _PLAIN.fullmatch(part) else "".join(map(_letter, part)) for part in parts)
+    return "".join(texts)
 
 
 def _letter(letter: str) -> str:

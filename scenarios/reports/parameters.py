@@ -21,7 +21,7 @@ from scenarios.schema.errors import InputError
 from scenarios.schema.fields import Table, kind_of
 from scenarios.schema.protocol import SPELLINGS, declared_options
 from scenarios.schema.scenario import Origin, Scenario
-from scenarios.schema.validation import tables_in, validated
+from scenarios.schema.validation import covers, tables_in, validated
 from scenarios.studies.planning.drawn_axes import settings_for
 from scenarios.studies.planning.plan import Plan
 
@@ -29,22 +29,26 @@ from scenarios.studies.planning.plan import Plan
 Facts = dict[str, str | None]
 
 SNR_DRAWS = 10
-_TOLD_OTHERWISE = "format_version", "draw", "mean_gain", "options", "scheme", "file", *SPELLINGS
+_TOLD_OTHERWISE = "format_version", "draw", "cells", "mean_gain", "options", "scheme", "file"
 
 
 def parameters_of(scenario: Scenario, parts: Parts | None, draws: int = 1) -> Facts:
     """Without `parts`, as when a channel file is gone, nothing is known to be idle."""
     idle = [place for place, _ in idle_places(parts)] if parts else []
+    if scenario.geometry is None:
+        idle.append(["cells", "*", "kind"])
 
     def facts_in(table: Table, place: list[str]) -> Iterator[tuple[str, str | None]]:
         for name, field in type(table).model_fields.items():
             key, value = [*place, field.alias or name], getattr(table, name)
-            is_idle = any(key[: len(one)] == one for one in idle)
+            is_idle = any(covers(one, key) for one in idle)
             words = key if place[:1] in (["backhaul"], ["scheduling"], ["controller"]) else key[-1:]
             topic = field.title or " ".join(words).replace("_", " ").capitalize()
             if isinstance(value, Table) and not place:
                 yield from facts_in(value, key)
-            elif name not in _TOLD_OTHERWISE and (place or not any(tables_in(field.annotation))):
+            elif name in (*_TOLD_OTHERWISE, *SPELLINGS):
+                continue
+            elif place or not any(tables_in(field.annotation)):
                 is_off = value is None or not (value or field.title or field.default)
                 yield topic, None if is_idle else "" if is_off else _text(value, kind_of(field))
 
@@ -58,7 +62,9 @@ def parameters_of(scenario: Scenario, parts: Parts | None, draws: int = 1) -> Fa
     facts["Events"] = "; ".join(map(event_text, scenario.events_to_come.values()))
     options = scenario.protocol.options
     if parts and declared_options(parts.scheme):
-        options = dataclasses.asdict(parts.scheme.Options(**scenario.protocol.scheme_options))
+        defaults = {one.name: one.default for one in dataclasses.fields(parts.scheme.Options)}
+        options = {name: one for name, one in defaults.items() if one is not dataclasses.MISSING}
+        options |= scenario.protocol.scheme_options
     for name, value in options.items():
         is_idle = ["protocol", "options", name] in idle and is_built_in(scenario.protocol.scheme)
         facts[f"Option {name}"] = None if is_idle else _text(value, None)

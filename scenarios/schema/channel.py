@@ -60,7 +60,7 @@ class ChannelKeys(Table):
     stations: list[Annotated[Count, Field(ge=0)]] | None = Field(None, min_length=1)
     """Which of the file's stations to take, counted from 0, as BS1, BS2 and so on.
     By default all."""
-    users_per_cell: Count | None = Field(None, ge=1, le=size_limits.USERS_PER_CELL)
+    users_per_cell: Count | None = Field(None, ge=1, le=size_limits.USERS_PER_CELL, title="Sample")
     """Take so many of each cell's users from the file, at random in each draw. By default all."""
     rx_antenna: Count | None = Field(None, ge=0)
     """Which of the users' antennas to take, counted from 0."""

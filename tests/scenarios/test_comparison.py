@@ -1,6 +1,5 @@
 import json
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -22,7 +21,8 @@ def test_the_table_shows_every_scheme_and_says_why_one_is_missing():
     settings = "--set", "protocol.schedule=simultaneous"
     table, data = cellcoop("compare", *settings, "--all"), cellcoop("compare", *settings, "--json")
     for name, result in json.loads(data.stdout).items():
-        row = next(line for line in table.stdout.splitlines() if line.startswith(f"{name}  "))
+        shown = name.replace("average", "average (JSP)").replace("peak", "peak (ISP)")
+        row = next(line for line in table.stdout.splitlines() if line.startswith(f"{shown}  "))
         assert f"{result['sum_rate']:.3f}" in row
         assert ("oscillating" in row) == (result["status"] == "oscillating")
     assert "Left out average, negotiated" in table.stderr
@@ -67,14 +67,9 @@ def test_with_traffic_a_comparison_shows_perceived_throughput_and_each_schemes_w
 
 
 def test_it_prints_as_a_table_and_names_an_own_scheme_that_was_left_out():
-    class Mine(SCHEMES["none"]):
-        @dataclass(frozen=True)
-        class Options:
-            needed: float
-
-    register_scheme("mine", Mine)
-    results = compare(load("two-macro", SMALL))
+    register_scheme("mine", type("Mine", (SCHEMES["optimal"],), {}))
+    results = compare(load("two-macro", SMALL | {"protocol.update_probability": 0.5}))
     lines = str(results).splitlines()
     (row,) = [line for line in lines if line.startswith("peak (ISP)  ")]
     assert f"{results['peak'].sum_rate:.3f}" in row and "mine" not in results
-    assert lines[-1].startswith("Left out mine.") and "needed" in lines[-1]
+    assert lines[-1].startswith("Left out mine.") and "update_probability" in lines[-1]

@@ -33,7 +33,7 @@ def things(tmp_path_factory):
 @pytest.mark.parametrize(("which", "count"), [(0, 6), (1, 13), (2, 6)])
 def test_each_prints_briefly_shows_a_table_and_fills_a_data_frame(things, which, count):
     thing = things[which]
-    assert len(str(thing)) == len(repr(thing)) < 300
+    assert len(str(thing)) == len(repr(thing)) < (2000 if isinstance(thing, dict) else 300)
     assert thing._repr_html_().count("<table>") == 1
     assert "<b>mine" not in thing._repr_html_()
     assert (

@@ -84,6 +84,7 @@ CASES = [
     ("protocol.max_rounds", 1, MOVING, {}),
     ("protocol.warmup", "20 ms", {}, MOVING),
     ("controller.enabled", False, scheme("optimal"), None),
+    ("controller.gap", 0.01, {}, None),
     ("backhaul.report_bits", 2, scheme("half"), {}),
     ("backhaul.queue", 0, PERIODIC, PERIODIC | {"backhaul.rate": "20 kbit/s"}),
     ("backhaul.latency", "1 ms", DIRECT, {}),

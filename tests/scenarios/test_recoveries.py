@@ -92,10 +92,11 @@ def test_check_lists_them(tmp_path, monkeypatch):
     (path := tmp_path / "s.json").write_text(json.dumps(scenario.to_dict()))
     monkeypatch.setenv("COLUMNS", "200")
     shown = dict(
-        re.findall(r"^(\S+(?: \S+)?)  +(.*\S)", cellcoop("check", path).stdout, re.MULTILINE)
+        re.findall(r"^(\S+(?: \S+)*)  +(.*\S)", cellcoop("check", path).stdout, re.MULTILINE)
     )
-    assert shown["events.0"] == "at 0 s, BS2 goes down for 300 ms and gets a new power (20.0 dBm)"
-    assert "5 ms" in shown["announce"] and "10%" in shown["link adaptation"] and shown["listen"]
+    assert shown["Events"] == "at 0 s, BS2 goes down for 300 ms and gets a new power (20.0 dBm)"
+    assert "5 ms" in shown["Announce"] and shown["Listen"] == "yes"
+    assert shown["Block error target"] == "10%"
 
 
 @pytest.mark.parametrize(

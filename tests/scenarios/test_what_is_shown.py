@@ -23,7 +23,7 @@ def printed(preset, keys, *flags):
 
 
 def row_names(table):
-    return set(re.findall(r"^(\S+)  +\d", table, re.MULTILINE))
+    return set(re.findall(r"^(\S+)(?: \([JI]SP\))?  +\d", table, re.MULTILINE))
 
 
 def test_a_newcomers_table_names_the_schemes_that_it_sets_aside():
@@ -139,5 +139,5 @@ def test_lost_messages_are_counted():
     result = run(keys, trace=True)
     lost = sum(one.fate not in ("delivered", "in flight") for one in result.trace.messages)
     assert f"{result.messages} messages ({lost} lost)" in told(result)
-    assert re.search(rf"^average  .* {lost}$", printed("two-macro", keys), re.MULTILINE)
+    assert re.search(rf"^average \(JSP\)  .* {lost}$", printed("two-macro", keys), re.MULTILINE)
     assert "lost" not in told(run(SMALL))

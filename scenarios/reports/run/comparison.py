@@ -112,6 +112,6 @@ def _on_limits(results: Mapping[str, Record]) -> list[str]:
         excess_db = 10 * math.log10(leakage / noise)
         why = f"still lets in interference\n{excess_db:.0f} dB above the noise"
     return [
-        f"average gets {fixed.sum_rate / bound:.0%} because its preset limit {why}. "
+        f"JSP gets {fixed.sum_rate / bound:.0%} because its preset limit {why}. "
         f"With limits that the stations negotiate, it gets {searched.sum_rate / bound:.0%}."
     ]

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from scenarios.reading.completion import document_of
-from scenarios.reading.overrides import flattened, key_parts, override
+from scenarios.reading.overrides import flattened, key_parts, leaves, override
 from scenarios.runs.measures import LISTS, METRICS
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, suggestion
@@ -153,6 +153,7 @@ def read_study(
     """The study's own keys, its scenario's keys, and the overrides of the latter."""
     base = document_of(source, overrides)
     own = {key: base.pop(key) for key in Study.model_fields if key in base}
+    _drop_overridden_axes(own, overrides)
     changes = {}
     for key, value in overrides.items():
         if key_parts(key)[0] in Study.model_fields:
@@ -172,6 +173,30 @@ def read_study(
     return study, base, changes
 
 
+def _drop_overridden_axes(own: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """A drawn or tuned axis gives way to an override that sets its key, or sweeps it anew."""
+    if not isinstance(axes := own.get("axes"), dict):
+        return
+    mentioned = []
+    for key, value in leaves(dict(overrides)):
+        is_axis = key.startswith("axes.") and key.endswith(".key")
+        mentioned += _listed(value) if is_axis else [re.sub(r"^variants\.[^.]+\.", "", key)]
+    for name, axis in list(axes.items()):
+        if isinstance(axis, dict) and (axis.get("between") or axis.get("tune")):
+            if overlap(_listed(axis.get("key")), mentioned):
+                del axes[name]
+
+
+def _listed(value: Any) -> list[str]:
+    return list(map(str, value if isinstance(value, list) else [value]))
+
+
+def overlap(some: Iterable[str], others: Iterable[str]) -> bool:
+    """Whether any two of the keys set the same. An older key may spell an option."""
+    parts = ([key_parts(key.replace(".options.", ".")) for key in keys] for keys in (some, others))
+    return any(covers(one, other) or covers(other, one) for one, other in product(*parts))
+
+
 def study_of(keys: dict[str, Any]) -> Study:
     # First each table alone, since the user's name for it would be taken for a key.
     for key, model in (("axes", AxisKeys), ("figures", FigureKeys)):
@@ -183,9 +208,7 @@ def study_of(keys: dict[str, Any]) -> Study:
 def variant_of(study: Study, name: str, table: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """The keys that a variant changes, and the axes that it is swept over."""
     keys = dict(flattened(table))
-    ignored = keys.pop("ignores", [])
-    ignored = ignored if isinstance(ignored, list) else [ignored]
-    for axis in map(str, ignored):
+    for axis in (ignored := _listed(keys.pop("ignores", []))):
         if axis not in study.axes:
             mend = suggestion(axis, study.axes) if study.axes else "the study has none"
             raise InputError(f"variants.{name}.ignores: no axis {axis!r}; {mend}")

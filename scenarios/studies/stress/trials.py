@@ -3,24 +3,24 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, product
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from scenarios.reading.overrides import flattened, key_parts, leaves
+from scenarios.reading.overrides import flattened, leaves
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.notes.idle import idle_in, idle_keys
 from scenarios.schema import size_limits
 from scenarios.schema.errors import InputError, warning
 from scenarios.schema.fields import Table, strict_json
-from scenarios.schema.validation import covers, validated
+from scenarios.schema.validation import validated
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned
 from scenarios.studies.planning.name_checks import require, require_axes, value_on
 from scenarios.studies.planning.plan import Plan, Value, stored_keys
-from scenarios.studies.planning.study_file import Study
+from scenarios.studies.planning.study_file import Study, overlap
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.study_folder import JOURNAL_FILE
 from scenarios.studies.stress.changes import Change, Needless, Unfit, standard_changes
@@ -202,7 +202,7 @@ def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
 
 def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> dict[int, Made]:
     for axis, sweep in planned.plan.axes.items():
-        if _overlap(sweep.key, change.subjects):
+        if overlap(sweep.key, change.subjects):
             return dict.fromkeys(points, Unfit(f"the axis {axis!r} sweeps it"))
     made = {point: _made(planned, point, change) for point in sorted(points)}
     if name in planned.study.stress.changes:  # a mistake in the user's own must not pass
@@ -212,17 +212,12 @@ def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> d
     return made
 
 
-def _overlap(some: Iterable[str], others: Iterable[str]) -> bool:
-    pairs = product(map(key_parts, some), map(key_parts, others))
-    return any(covers(one, other) or covers(other, one) for one, other in pairs)
-
-
 def _made(planned: Planned, point: int, change: Change) -> Made:
     keys = change.edit(planned.scenarios[point])
     if not isinstance(keys, dict):
         return keys
     drawn = planned.plan.drawn_at(point)
-    if clashes := [axis for axis, sweep in drawn.items() if _overlap(sweep.key, keys)]:
+    if clashes := [axis for axis, sweep in drawn.items() if overlap(sweep.key, keys)]:
         return Unfit(f"it would also set what the axis {clashes[0]!r} draws")
     try:
         scenario = planned.with_keys(point, keys)

@@ -112,5 +112,6 @@ def test_times_have_units_in_tables_and_stay_seconds_in_the_rows(tmp_path):
     assert summary[0]["latency"] == 0.005
     for page in (summary._repr_html_(), (tmp_path / "report.html").read_text("utf-8")):
         cells = re.findall(r"<t[dh][^>]*>([^<]+)<", page)
-        assert {"5 ms", "2 s", "detected (ms)", "gain (ms)"} <= set(cells)
-        assert f"{summary[0]['detected_s'] * 1000:.5g}" in cells
+        assert {"5 ms", "2 s", "Time to converge, if converged (ms)"} <= set(cells)
+        assert "Fall in time to converge, if converged (ms)" in cells
+        assert f"{summary[0]['detected_s'] * 1000:.3g}" in cells

@@ -165,6 +165,22 @@ def test_bad_ranges_are_refused_before_any_run(tmp_path, keys, error):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("study", "keys", "gone"),
+    [
+        ("latency", {"protocol.period": "2.1 ms"}, "period"),
+        ("latency", {"cells.1.offset": 0}, "timers"),
+        ("lost-blocks", {"axes.p": {"key": "protocol.period", "values": [0.003]}}, "period"),
+        ("lost-blocks", {"variants.half.link_adaptation.block_error": 0.2}, "target"),
+        ("cell-edge", {"protocol.power_ratio": 0.1}, "ratio"),
+    ],
+)
+def test_a_drawn_or_tuned_axis_gives_way_to_an_override_of_its_key(study, keys, gone):
+    assert plan_study(study, {}).plan.axes.keys() - plan_study(study, keys).plan.axes.keys() == {
+        gone
+    }
+
+
 def round_number_notes(keys):
     return [note for note in plan_study(STUDY, keys).plan.notes if "whole multiple" in note]
 

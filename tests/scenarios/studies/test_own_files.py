@@ -59,7 +59,9 @@ def put_own(path):
 def test_all_that_is_written_is_on_the_guarded_list(finished):
     found = {path for path in finished.rglob("*") if path.is_file() and path.name != ".lock"}
     assert guarded_files(finished) == {finished / name for name in WRITTEN}
-    assert found == {finished / name for name in [*WRITTEN, "study.json", "journal.sqlite"]}
+    tables = "tables/results.tex", "tables/parameters.tex"  # which give way, as test_tables shows
+    others = *tables, "study.json", "journal.sqlite"
+    assert found == {finished / name for name in [*WRITTEN, *others]}
 
 
 @pytest.mark.parametrize("name", [*WRITTEN, "study.json", "journal.sqlite", "figures"])

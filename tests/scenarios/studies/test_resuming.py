@@ -84,7 +84,7 @@ def test_a_folder_can_be_told_where_its_channel_file_went(tmp_path):
     ("key", "mend"),
     [
         ("axes.latency.lable", "did you mean 'label'"),
-        ("axes.latency.unit", "use one of key, values, label"),
+        ("axes.latency.unit", "use one of key, values, between, tune, label"),
         ("figures.users.variant", "did you mean 'variants'"),
     ],
 )

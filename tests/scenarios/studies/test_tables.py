@@ -55,7 +55,8 @@ def test_parameters_have_units_and_defaults_and_alike_cells_stand_once(tmp_path)
     assert told["Transmit power"] == "BS1: 46 dBm; BS2 to BS5: 20 dBm"
     assert (told["Noise density"], told["Bandwidth"]) == ("-165 dBm/Hz", "10 MHz")
     assert (told["Backhaul latency"], told["Schedule"]) == ("10 ms", "turns")
-    assert (told["Scheme"], told["Draws"]) == ("average (JSP)", "2")
+    assert (told["Scheme"], told["Draws"]) == ("average (JSP)", "2") and told["Cells"] == "5"
+    assert told["Users per cell"] == "BS1: 8; BS2 to BS5: 2"
     assert "Update period" not in told and not re.search("None|null", str(told))
     assert "46 dBm" in (tmp_path / "tables/parameters.tex").read_text()
     said = " ".join(cellcoop("check", "macro-femtos").stdout.split())
@@ -79,6 +80,7 @@ def test_each_axis_gives_its_range_and_each_variant_its_differences(tmp_path):
     assert told["Block error target"] == "the best of 1%, 10% (axis target)"
     assert told["Variant early"] == "scheme: pricing; announce: 10 ms" and "Announce" not in told
     assert (told["Cross gain"], told["Leakage limit"]) == ("0.2", "0.01 p")
+    assert told["Users per cell"] == "2" and "Cell type" not in told
 
 
 @pytest.mark.parametrize(

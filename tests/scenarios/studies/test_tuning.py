@@ -78,7 +78,7 @@ def test_each_variant_and_baseline_takes_its_own_best(tmp_path, capsys):
     for row, usual in zip(summary, fixed(tmp_path, {}, mine=2, rival=3), strict=True):
         assert {key: row[key] for key in usual} == pytest.approx(usual)
     assert pq.read_table(tmp_path / "runs.parquet")["knob"].to_pylist()[:5] == [1, 2, 3, 4, 1]
-    assert "best knob" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Best knob" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_choice_is_made_at_each_point_over_several_axes_and_an_end_is_named(tmp_path, capsys):
