@@ -182,9 +182,9 @@ def _drop_overridden_axes(own: dict[str, Any], overrides: Mapping[str, Any]) -> 
         is_axis = key.startswith("axes.") and key.endswith(".key")
         mentioned += _listed(value) if is_axis else [re.sub(r"^variants\.[^.]+\.", "", key)]
     for name, axis in list(axes.items()):
-        if isinstance(axis, dict) and (axis.get("between") or axis.get("tune")):
-            if overlap(_listed(axis.get("key")), mentioned):
-                del axes[name]
+        gives_way = isinstance(axis, dict) and (axis.get("between") or axis.get("tune"))
+        if gives_way and overlap(_listed(axis.get("key")), mentioned):
+            del axes[name]
 
 
 def _listed(value: Any) -> list[str]:

@@ -129,6 +129,7 @@ def test_the_latency_study_reports_a_budget(tmp_path):
         "axes.doppler.values": [50],
         "axes.g.values": [0.02],
         "cells.*.offset": 0,  # at 50 Hz, the controller needs stations that update together
+        "protocol.period": "1 ms",
         "axes.latency.values": [0, "2 ms", "20 ms"],
         "protocol.warmup": 0.045,
         "protocol.horizon": 0.06,
