@@ -1,8 +1,9 @@
 """The manual's examples run, and its reference matches the code.
 
-In a page, `python` blocks run as one script, and `console` blocks run each `$ cellcoop` line and
-must find each line shown below it in the output. A `toml` block must load; if it begins with a
-comment such as `# mine.toml`, it is saved under that name for the examples that follow.
+In a page, `python` blocks run as one script, and then the tests that they define. `console` blocks
+run each `$ cellcoop` line and must find each line shown below it in the output. A `toml` block must
+load; if it begins with a comment such as `# mine.toml`, it is saved under that name for the
+examples that follow.
 """
 
 import doctest
@@ -61,6 +62,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             check_console(block, tmp_path)
         elif language == "toml":
             check_toml(block, tmp_path)
+    for name in (name for name in names if name.startswith("test_")):
+        names[name]()
 
 
 def links_in(page):
