@@ -1,10 +1,10 @@
 """The controller as a benchmark: the optimum of the true channel, beside any run."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from basestations.protocol.settings import Rules, Site
 OnShare = Callable[[float], None]  # is told how much of some work is done
 
 
-@dataclass(frozen=True)
-class Benchmark:
+class Benchmark(NamedTuple):
     sum_rate: float
     upper_bound: float
     messages: int = 0
@@ -37,10 +36,11 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
     The copy has no faults and the reports are exact: a bound for other gains would be no bound.
     """
     links = {ends: LinkSpec(spec.latency_ns) for ends, spec in setup.topology.links.items()}
+    *_, last_phase = _phases(setup)
     twin = replace(
         setup,
         scheme=Optimal,
-        sites=[replace(site, rules=Rules()) for site in _standing(setup, math.inf)],
+        sites=[replace(site, rules=Rules()) for site in last_phase],
         topology=Topology(links),
         horizon_ns=2**63,
         faults=(),
@@ -57,7 +57,11 @@ def collected_optimum(setup: Setup, solve: CentralSolver) -> Benchmark:
 
 def tracked_optimum(setup: Setup, on_progress: OnShare) -> Benchmark:
     """Solve every slot's true channel at once, and average over the time that the run scores."""
-    trackers = [_tracker(setup, time_ns) for time_ns in (0, *setup.event_times_ns)]
+    serving, trackers = np.repeat(range(len(setup.sites)), setup.channel.users), []
+    for sites in _phases(setup):
+        power = [site.power for site in sites]
+        weights = np.concatenate([site.weights for site in sites])
+        trackers.append(CentralTracker(serving, sites[0].noise, power, weights))
     rate = bound = done = 0.0
     cuts = []
 
@@ -78,10 +82,7 @@ def tracked_optimum(setup: Setup, on_progress: OnShare) -> Benchmark:
 
 def fair_bound(setup: Setup, on_progress: OnShare) -> tuple[float, str | None]:
     """A geometric mean of the users' rates that no policy beats in the time that the run scores."""
-    powers = [
-        np.array([site.power for site in _standing(setup, time_ns)])
-        for time_ns in (0, *setup.event_times_ns)
-    ]
+    powers = [np.array([site.power for site in sites]) for sites in _phases(setup)]
     return geometric_mean_bound(
         lambda: (Moment(share, gain, powers[phase]) for share, gain, phase in _scored_spans(setup)),
         np.repeat(range(len(setup.sites)), setup.channel.users),
@@ -114,17 +115,8 @@ def _scored_by(setup: Setup, time_ns: int) -> float:
     return max(time_ns - setup.warmup_ns, 0)
 
 
-def _tracker(setup: Setup, time_ns: int) -> CentralTracker:
-    sites = _standing(setup, time_ns)
-    serving = np.repeat(range(len(sites)), setup.channel.users)
-    power = np.array([site.power for site in sites])
-    weights = np.concatenate([site.weights for site in sites])
-    return CentralTracker(serving, sites[0].noise, power, weights)
-
-
-def _standing(setup: Setup, time_ns: float) -> list[Site]:
-    """The problem as it stands then: a station that is down has no power."""
-    down = setup.down_at(time_ns)
-    return [
-        replace(one, power=0.0) if one.index in down else one for one in setup.sites_at(time_ns)
-    ]
+def _phases(setup: Setup) -> Iterator[list[Site]]:
+    """The problem at the start and after each event: a station that is down has no power."""
+    for time_ns in (0, *setup.event_times_ns):
+        sites, down = setup.sites_at(time_ns), setup.down_at(time_ns)
+        yield [replace(site, power=0.0) if site.index in down else site for site in sites]

@@ -133,16 +133,14 @@ class Controller(Core):
 
     def _optimum(self, reports: Sequence[Report]) -> CentralSolution:
         weights = [one.exact["weights"] * (0 if "is_idle" in one.exact else 1) for one in reports]
+        gains = [[one.values[f"gain_from_{station}"] for station in self.peers] for one in reports]
         return self._solve(
-            np.concatenate([self._gains_in(report) for report in reports], axis=1),
+            np.concatenate(gains, axis=1),
             np.repeat(range(len(reports)), [len(cell) for cell in weights]),
             reports[0].exact["noise"],
             np.array([report.exact["power"] for report in reports]),
             np.concatenate(weights),
         )
-
-    def _gains_in(self, report: Report) -> list[Floats]:
-        return [report.values[f"gain_from_{station}"] for station in self.peers]
 
 
 class SettlingController(Controller):

@@ -47,7 +47,12 @@ def optimise(scaled: ScaledCells) -> tuple[Search, Bound]:
         bound = prove(search)
     else:
         bound = _bound_by_pairs(scaled)
-        _explore(search)
+        for _ in range(EXPLORING_ROUNDS):  # try other sets of active cells, while that helps
+            rate = search.rate
+            search.settle(search.random_candidates(RANDOM_STARTS), search.price, 12)
+            search.settle(search.flipped_candidates(), search.price, 8)
+            if search.rate <= rate * (1 + GAP / 10):
+                break
     # Many restarts where they are cheap and needed, few on a large problem.
     search.shake(min(400, 6400 // search.power.size), bound.value * (1 - GAP))
     search.polish(search.power, 100, 1e-8)
@@ -59,16 +64,6 @@ def _start(scaled: ScaledCells) -> Search:
     search.settle(search.plain_candidates(), search.lone_price / 2, 4)
     search.polish(search.power)
     return search
-
-
-def _explore(search: Search) -> None:
-    """Try other sets of active cells on every subcarrier, for as long as that helps."""
-    for _ in range(EXPLORING_ROUNDS):
-        rate = search.rate
-        search.settle(search.random_candidates(RANDOM_STARTS), search.price, 12)
-        search.settle(search.flipped_candidates(), search.price, 8)
-        if search.rate <= rate * (1 + GAP / 10):
-            return
 
 
 def _bound_by_pairs(scaled: ScaledCells) -> Bound:
@@ -83,7 +78,7 @@ def _bound_by_pairs(scaled: ScaledCells) -> Bound:
 
 def coupled_pairs(scaled: ScaledCells) -> list[list[int]]:
     """Pair the cells, those that interfere most first. An odd one stays alone."""
-    heard = np.log1p(scaled.gain / scaled.subcarriers).mean(axis=0)
+    heard = np.log1p(scaled.gain / len(scaled.gain)).mean(axis=0)
     coupling = np.minimum.reduceat(heard, scaled.first[:-1])  # [cell, station]
     coupling = coupling + coupling.T
     free, pairs = set(range(scaled.cells)), []
@@ -217,7 +212,13 @@ def follow(scaled: ScaledCells, last: Search) -> tuple[Search, Bound]:
 
 def _branch_and_bound(search: Search) -> Bound:
     """The leaves cover all allocations, so their greatest bound holds for all."""
-    root = _hand_over(search)
+    for _ in range(HANDOVERS):  # first give subcarriers to the cells that the dual wants on them
+        root = _branch(search, search.whole_span, search.power, search.price)
+        rate, bound = search.rate, root.bound
+        if not is_close(search, bound):
+            search.settle(root.wanted[None], root.price, 2)
+        if is_close(search, bound) or search.rate == rate:
+            break
     leaves = [(-root.bound, -1, root)]  # a heap, with the greatest bound first
     # Many subcarriers are nearly tied, and counting them closes the gap sooner than branching.
     for branching in range(min(100, 10_000 // len(root.values) ** 2)):
@@ -227,18 +228,6 @@ def _branch_and_bound(search: Search) -> Bound:
         for side, branch in enumerate(_split(search, parent)):
             heapq.heappush(leaves, (max(key, -branch.bound), 2 * branching + side, branch))
     return Bound(-leaves[0][0], root.price)
-
-
-def _hand_over(search: Search) -> Branch:
-    """Give subcarriers to the cells that the dual wants on them, and return the last dual."""
-    for _ in range(HANDOVERS):
-        root = _branch(search, search.whole_span, search.power, search.price)
-        rate, bound = search.rate, root.bound
-        if not is_close(search, bound):
-            search.settle(root.wanted[None], root.price, 2)
-        if is_close(search, bound) or search.rate == rate:
-            break
-    return root
 
 
 def _branch(search: Search, span: Floats, power: Floats, price: Floats) -> Branch:

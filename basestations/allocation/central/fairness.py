@@ -74,8 +74,10 @@ def geometric_mean_bound(
     Each call of `moments` replays all the time. It also says why a `gap` was missed, if it was.
     """
     alone, number = np.zeros(len(serving)), 0
-    for moment in moments():
-        alone += moment.share * _rates_alone(moment, serving, noise)
+    for moment in moments():  # each user alone on the air, with its station's even power
+        own = moment.gain[serving, np.arange(len(serving))]
+        snr = own / noise * moment.power[serving, None] / own.shape[1]
+        alone += moment.share * (np.log1p(snr).mean(axis=1) / log(2))
         number += 1
     if not alone[counts].all():  # nothing ever reaches some user
         return 0.0, None
@@ -99,14 +101,6 @@ def geometric_mean_bound(
             total += moment.share * cells.solve(moment, weights, asked)[1]
         bound = min(bound, float(total / counts.sum() / np.exp(np.log(weights[counts]).mean())))
     return bound, cells.cut_short
-
-
-def _rates_alone(moment: Moment, serving: Ints, noise: float) -> Floats:
-    """What each user would get of its station's even power, with nobody else on the air."""
-    own = moment.gain[serving, np.arange(len(serving))]
-    snr = own / noise * moment.power[serving, None] / own.shape[1]
-    rates: Floats = np.log1p(snr).mean(axis=1) / log(2)
-    return rates
 
 
 def _fair_weights(

@@ -20,10 +20,6 @@ class ScaledCells(NamedTuple):
     first: Ints  # cell m has the users first[m] to first[m + 1] - 1
 
     @property
-    def subcarriers(self) -> int:
-        return len(self.gain)
-
-    @property
     def cells(self) -> int:
         return len(self.first) - 1
 
@@ -35,7 +31,7 @@ class ScaledCells(NamedTuple):
         """One or two of the cells with all others switched off. A lone cell gets an empty mate."""
         users = [np.arange(self.first[cell], self.first[cell + 1]) for cell in cells]
         kept = np.concatenate(users)
-        gain = np.zeros((self.subcarriers, len(kept), 2))
+        gain = np.zeros((len(self.gain), len(kept), 2))
         gain[:, :, : len(cells)] = self.gain[:, kept][:, :, cells]
         first = np.array([0, len(users[0]), len(kept)], dtype=np.int64)
         return ScaledCells(gain, self.weight[kept], first)
@@ -49,9 +45,8 @@ class Problem:
     ) -> None:
         self.shape = cells, users, _ = shape
         cell = _read_serving(serving, cells, users)
-        self.budget = _read(
-            "power", power, (cells,), f"one number for each of the {cells} stations"
-        )
+        meaning = f"one number for each of the {cells} stations"
+        self.budget = _read("power", power, (cells,), meaning)
         self.noise = float(_read("noise", noise, (), "one number"))
         if self.noise == 0:
             raise ValueError("noise must be above 0")
@@ -73,9 +68,8 @@ class Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             snr = gain.take(self.order, axis=1) / self.noise * self.budget[:, None, None]
         if not snr.max() <= STRONGEST:
-            raise ValueError(
-                f"gain * power / noise must be at most {STRONGEST:g}: check their units"
-            )
+            mend = "check their units"
+            raise ValueError(f"gain * power / noise must be at most {STRONGEST:g}: {mend}")
         scaled = ScaledCells(np.ascontiguousarray(snr.T), self.weight, self.first)
         faint = snr.min() * self.weight.min() < FAINTEST
         return scaled, _drop_faint_links(scaled) if faint else 0.0
@@ -112,13 +106,12 @@ def _read(name: str, value: ArrayLike, shape: tuple[int, ...], meaning: str) -> 
 
 def read_gain(gain: ArrayLike) -> Floats:
     array = _numbers("gain", gain, "iufc")
+    meaning = "[station, user, subcarrier] and not empty"
     if array.ndim != 3 or array.size == 0:
-        raise ValueError(
-            f"gain must be [station, user, subcarrier] and not empty, but has shape {array.shape}"
-        )
+        raise ValueError(f"gain must be {meaning}, but has shape {array.shape}")
     if array.dtype.kind == "c":
         array = np.abs(array.astype(np.complex128)) ** 2
-    return _read("gain", array, array.shape, "[station, user, subcarrier]")
+    return _read("gain", array, array.shape, meaning)
 
 
 def _read_serving(serving: ArrayLike, cells: int, users: int) -> Ints:

@@ -52,9 +52,8 @@ class Proof:
                 price = search.price * (search.shape[0] > 1)
             else:
                 price = polyak_step(search, price, wanted, stride * (value - search.rate))
-        if self._is_close(bound):
-            return bound, None
-        return bound, OUT_OF_WORK if self._was_cut else DUAL_GAP
+        why = OUT_OF_WORK if self._was_cut else DUAL_GAP
+        return bound, None if self._is_close(bound) else why
 
     def _is_close(self, bound: Bound) -> bool:
         return bound.value <= self._search.rate * (1 + self._gap)
@@ -74,11 +73,8 @@ class Proof:
     def _maximum(self, f: Lagrangian, best: Floats, n: int) -> tuple[float, bool]:
         """A bound on one Lagrangian, which holds even if the work ran out; and whether it did."""
         stack, subcarriers = self._stack, self._search.shape[0]
-        stack.powers[0], stack.users[0], stack.bounds[0] = (
-            np.broadcast_arrays(0, 1, best),
-            1,
-            np.inf,
-        )
+        stack.powers[0] = np.broadcast_arrays(0, 1, best)
+        stack.users[0], stack.bounds[0] = True, np.inf
         slack = self._gap * self._search.rate / subcarriers / 4  # the rest is for the dual
         size, bound, allowed = 1, 0.0, max(min(self._most, self._left), 1)
         while size and allowed:

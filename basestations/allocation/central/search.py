@@ -3,11 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from basestations.allocation.central.ascent import MOST, polish, settle
 from basestations.allocation.central.problem import ScaledCells
-from basestations.arrays import Floats, Ints
+from basestations.arrays import Flags, Floats, Ints
 
 
 class Search:
@@ -21,7 +20,7 @@ class Search:
 
     def __init__(self, scaled: ScaledCells, last: "Search | None" = None) -> None:
         self.scaled = scaled
-        self.shape = subcarriers, cells = scaled.subcarriers, scaled.cells
+        self.shape = subcarriers, cells = len(scaled.gain), scaled.cells
         self.whole_span = np.zeros((*self.shape, 2))
         self.whole_span[..., MOST] = 1
         self.rate = 0.0
@@ -47,12 +46,11 @@ class Search:
         """Seeded, so that the answer is repeatable. Seeding is slow, and most solves never draw."""
         return np.random.default_rng(0)
 
-    def _water_fill(self, allowed: NDArray[np.bool_]) -> Floats:
+    def _water_fill(self, allowed: Flags) -> Floats:
         span = np.zeros_like(self.whole_span)
         span[..., MOST] = allowed
         power, price = span[..., MOST] / self.shape[0], np.zeros(self.shape[1])
-        _, price = self.climb(power, price, span, 10, 1e-7, selfish=True)
-        return price
+        return self.climb(power, price, span, 10, 1e-7, selfish=True)[1]
 
     def climb(
         self,
