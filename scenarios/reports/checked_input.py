@@ -32,7 +32,7 @@ def input_summary(file: str, overrides: dict[str, Any]) -> Group:
         return _study(plan_study(file, overrides))
     else:
         kind, parts = "scenario", Parts(load(file, overrides))
-    return Group(Text(f"A valid {kind}", "bold"), *_scenario(parts), *_notes(notes_on(parts)))
+    return Group(Text(f"A valid {kind}", "bold"), *_scenario(parts, notes_on(parts)))
 
 
 def _study(planned: Planned) -> Group:
@@ -50,12 +50,11 @@ def _study(planned: Planned) -> Group:
         Text(f"A valid study: {plan.title}", "bold"),
         facts_table(facts),
         Text("\nIts first point", "bold"),
-        *_scenario(Parts(planned.scenarios[0])),
-        *_notes([*plan.notes, *stress_warnings(planned)]),
+        *_scenario(Parts(planned.scenarios[0]), [*plan.notes, *stress_warnings(planned)]),
     )
 
 
-def _scenario(parts: Parts) -> Iterator[Table | Text]:
+def _scenario(parts: Parts, notes: list[str]) -> Iterator[Table | Text]:
     scenario, names = parts.scenario, parts.scenario.stations
     facts = [(topic, text) for topic, text in parameters_of(scenario, parts).items() if text]
     yield facts_table([*_file(scenario), *facts])
@@ -65,6 +64,8 @@ def _scenario(parts: Parts) -> Iterator[Table | Text]:
         part = slice(start, start + _CELLS_ACROSS)
         rows = ([name, *map(_decibels, row[part])] for name, row in zip(names, snr, strict=True))
         yield table(["from", *(f"to {name}" for name in names[part])], rows)
+    if notes:
+        yield Text("\n" + "\n".join(notes))
 
 
 def _file(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -80,7 +81,3 @@ def _file(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 def _decibels(ratio: float) -> str:
     return f"{10 * math.log10(ratio):.1f}" if ratio > 0 else "none"
-
-
-def _notes(notes: list[str]) -> list[Text]:
-    return [Text("\n" + "\n".join(notes))] if notes else []

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
-from scenarios.reports.wording import FORMULA, Grid
+from scenarios.reports.wording import FORMULA
 
 _GREEK = (
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -25,9 +26,8 @@ _LETTERS = {
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
-def tabular(grid: Grid, columns: str) -> str:
+def tabular(headings: Iterable[str], rows: Iterable[Iterable[str]], columns: str) -> str:
     """With no float around it, so that the paper chooses its place and its caption."""
-    headings, rows = grid
     lines = [" & ".join(map(as_latex, row)) + r" \tabularnewline" for row in rows]
     if "p" in columns:
         lines = [rf"\raggedright {line}".replace(" & ", r" & \raggedright ") for line in lines]
@@ -58,9 +58,7 @@ def _letter(letter: str) -> str:
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     name = unicodedata.name(letter, "").replace("LAMDA", "LAMBDA")
-    greek = (
-        name.removeprefix("GREEK SMALL LETTER ").lower() if letter.islower() else name[21:].title()
-    )
-    if name.startswith("GREEK") and greek in _GREEK.split("|"):
+    greek = name.removeprefix("GREEK SMALL LETTER ").removeprefix("GREEK CAPITAL LETTER ")
+    if (greek := greek.lower() if letter.islower() else greek.title()) in _GREEK.split("|"):
         return f"$\\{greek}$"
     return f"{{[}}U+{ord(letter):04X}]"  # pdfLaTeX has no such letter

@@ -111,9 +111,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1)
     """The first `left` columns are words, the rest numbers. Nothing is read as markup or cut."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, heading in enumerate(headings):
-        grid.add_column(
-            Text(heading), justify="left" if column < left else "right", overflow="fold"
-        )
+        is_words = column < left
+        grid.add_column(Text(heading), justify="left" if is_words else "right", overflow="fold")
     for row in rows:
         grid.add_row(*map(Text, row))
     return grid
@@ -128,6 +127,5 @@ def html_table(caption: str, grid: Grid, notes: Iterable[str] = ()) -> str:
         notes = [f"The first {ROWS_SHOWN} of {len(rows):,} rows.", *notes]
     body = "".join(line("td", row) for row in rows[:ROWS_SHOWN])
     head = f"<thead>{line('th', headings)}</thead>" if headings else ""
-    return f"<p><b>{escape(caption)}</b></p><table>{head}<tbody>{body}</tbody></table>" + "".join(
-        f"<p>{escape(note)}</p>" for note in notes
-    )
+    below = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f"<p><b>{escape(caption)}</b></p><table>{head}<tbody>{body}</tbody></table>{below}"

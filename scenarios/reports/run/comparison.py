@@ -24,7 +24,12 @@ def comparison_grid(results: Mapping[str, Record]) -> Grid:
         if judged_by == "files":  # the sum rate would only show how many files arrived
             row |= file_numbers(result)
         elif judged_by == "fairness":
-            row |= _on_fairness(result, bound)
+            mean = objective.headline(result).value
+            row["geometric mean"] = f"{mean:.3f}"
+            if bound:
+                row["of bound"] = share(mean, bound)
+            row["5th percentile"] = f"{result.edge_rate:.3f}"
+            row["sum rate"] = f"{result.sum_rate:.3f}"
         else:
             row |= _on_sum_rate(result, bound)
         row["bytes"] = f"{result.bytes:,}"
@@ -47,16 +52,6 @@ def _on_sum_rate(result: Record, bound: float) -> dict[str, str]:
     return row | {"converged": end}
 
 
-def _on_fairness(result: Record, bound: float) -> dict[str, str]:
-    mean = objective.headline(result).value
-    return {
-        "geometric mean": f"{mean:.3f}",
-        **({"of bound": share(mean, bound)} if bound else {}),
-        "5th percentile": f"{result.edge_rate:.3f}",
-        "sum rate": f"{result.sum_rate:.3f}",
-    }
-
-
 def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
     first = next(iter(results.values()))
     judged_by = objective.objective_of(first.scenario)
@@ -65,7 +60,14 @@ def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
         notes = [f"{units} Each user counts with its {objective.file_throughputs(first)[0]}."]
         notes.append(f"No bound applies: {objective.NO_BOUND_FOR_FILES}.")
     elif judged_by == "fairness":
-        notes = [f"{units} The mean and the percentile are over users.", *_on_fair_bound(first)]
+        notes = [f"{units} The mean and the percentile are over users."]
+        if (bound := objective.bound_on_objective(first)) is None:
+            notes.append(f"The bound on the geometric mean is {objective.NOT_COMPUTED}.")
+        elif bound:
+            notes.append(f"No policy's geometric mean can beat the bound, {bound:.3f}.")
+            notes += objective.fair_doubts(first.scenario)
+        else:
+            notes.append(f"Here {objective.UNREACHED}.")
     else:
         notes = [f"{units} No allocation can beat the bound, {bound_of(results):.3f}."]
         if not objective.is_proven(first.scenario):
@@ -91,15 +93,6 @@ def bound_of(results: Mapping[str, Record]) -> float:
     return max((objective.bound_on_objective(one) or 0.0 for one in results.values()), default=0.0)
 
 
-def _on_fair_bound(result: Record) -> list[str]:
-    if (bound := objective.bound_on_objective(result)) is None:
-        return [f"The bound on the geometric mean is {objective.NOT_COMPUTED}."]
-    if not bound:
-        return [f"Here {objective.UNREACHED}."]
-    fact = f"No policy's geometric mean can beat the bound, {bound:.3f}."
-    return [fact, *objective.fair_doubts(result.scenario)]
-
-
 def _on_limits(results: Mapping[str, Record]) -> list[str]:
     """Why the paper's scheme is far from the bound, where its fixed limit is to blame."""
     fixed, searched = results.get("average"), results.get("average, negotiated")
@@ -111,7 +104,5 @@ def _on_limits(results: Mapping[str, Record]) -> list[str]:
     if leakage > max(noise, *(cell.leakage_w for cell in searched.leakage)):
         excess_db = 10 * math.log10(leakage / noise)
         why = f"still lets in interference\n{excess_db:.0f} dB above the noise"
-    return [
-        f"JSP gets {fixed.sum_rate / bound:.0%} because its preset limit {why}. "
-        f"With limits that the stations negotiate, it gets {searched.sum_rate / bound:.0%}."
-    ]
+    better = f"With limits that the stations negotiate, it gets {searched.sum_rate / bound:.0%}"
+    return [f"JSP gets {fixed.sum_rate / bound:.0%} because its preset limit {why}. {better}."]

@@ -1,20 +1,16 @@
 """What a reader must know of a study's results before quoting them."""
 
 from collections.abc import Iterator
+from itertools import chain, compress
 
 import numpy as np
 
+from basestations.arrays import Flags
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import counted, listed
+from scenarios.runs import objective
 from scenarios.runs.measures import METRICS, POOLED
 from scenarios.runs.notes.after import FEW_FILES
-from scenarios.runs.objective import (
-    NO_BOUND_FOR_FILES,
-    PROVE_IT,
-    fair_doubts,
-    is_proven,
-    objective_of,
-)
 from scenarios.schema.errors import warning
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.intervals import LEAST_DRAWS
@@ -26,7 +22,7 @@ from scenarios.studies.stress.findings import Stressed
 _NO_YARDSTICK = {
     "fairness": "the bound is on the sum rate, which a fair scheduler does not pursue; "
     "use share_of_fair_bound",
-    "files": NO_BOUND_FOR_FILES,
+    "files": objective.NO_BOUND_FOR_FILES,
 }
 
 
@@ -37,35 +33,32 @@ def warnings(summary: Summary, stressed: Stressed | None = None) -> list[str]:
     return [*warnings_of(summary.run_counts.doubts), *summary.plan.notes, *summary.findings, *found]
 
 
+def _points(chosen: Flags) -> str:
+    """As in "3 of 8 points", and empty if none is chosen."""
+    return f"{chosen.sum():,} of {counted(len(chosen), 'point')}" if chosen.any() else ""
+
+
 def _on_percentiles(summary: Summary) -> Iterator[str]:
-    plan = summary.plan
+    plan, why = summary.plan, "too few users, of too few draws, lie that far out in the tail"
+    if plan.draws < LEAST_DRAWS:
+        why = f"a 5th percentile needs {LEAST_DRAWS} draws or more for one"
     for name in (name for name in plan.shown if name in POOLED):
         value, low, _ = summary.columns[name]
-        if not (bare := np.count_nonzero(~np.isnan(value) & np.isnan(low))):
-            continue
-        why = (
-            f"a 5th percentile needs {LEAST_DRAWS} draws or more for one"
-            if plan.draws < LEAST_DRAWS
-            else "too few users, of too few draws, lie that far out in the tail"
-        )
-        nor_gain = ", nor has a gain that rests on them" if name == plan.measure else ""
-        yield warning(
-            f"{name} has no 95% interval at {bare:,} of {counted(len(value), 'point')}"
-            f"{nor_gain if plan.baselines else ''}: {why}. Raise draws."
-        )
+        has_gains = name == plan.measure and plan.baselines
+        nor_gain = ", nor has a gain that rests on them" if has_gains else ""
+        if bare := _points(~np.isnan(value) & np.isnan(low)):
+            yield warning(f"{name} has no 95% interval at {bare}{nor_gain}: {why}. Raise draws.")
 
 
 def _on_agreement(summary: Summary) -> Iterator[str]:
     """Counts such as rounds often agree in a few draws by luck, which Student's t cannot know."""
-    has_few_runs = summary.run_counts.runs < LEAST_DRAWS
     means = METRICS.keys() | summary.run_counts.giving.keys()
     for name in (column for column in summary.plan.shown if column in means):
         _, low, high = summary.columns[name]
-        if agreed := np.count_nonzero(has_few_runs & (low == high)):
+        if agreed := _points((summary.run_counts.runs < LEAST_DRAWS) & (low == high)):
             yield warning(
-                f"at {agreed:,} of {counted(len(low), 'point')}, every draw gave the same "
-                f"{name}, so its interval has no width. With fewer than {LEAST_DRAWS} draws that "
-                "may be luck; raise draws."
+                f"at {agreed}, every draw gave the same {name}, so its interval has no width. "
+                f"With fewer than {LEAST_DRAWS} draws that may be luck; raise draws."
             )
 
 
@@ -76,19 +69,15 @@ def _on_details(summary: Summary) -> Iterator[str]:
         giving = run_counts.giving[name]
         if not giving.any():
             yield warning(f"no run's details() gave a finite {name}; check its spelling.")
-        if patchy := np.count_nonzero((giving > 0) & (giving < runs)):
-            yield warning(
-                f"at {patchy:,} of {counted(len(runs), 'point')}, only some runs gave a "
-                f"finite {name}, and its mean is over those alone."
-            )
+        if patchy := _points((giving > 0) & (giving < runs)):
+            some = f"at {patchy}, only some runs gave a finite {name}"
+            yield warning(f"{some}, and its mean is over those alone.")
     if plan.measure in run_counts.giving and plan.baselines:
         gives = zip(plan.points, run_counts.giving[plan.measure], strict=True)
         givers = {point.variant for point, count in gives if count}
-        if silent := [name for name in plan.baselines if name not in givers]:
-            yield warning(
-                f"no gain is measured against {', '.join(silent)}, whose details() "
-                f"gave no {plan.measure}."
-            )
+        if silent := ", ".join(name for name in plan.baselines if name not in givers):
+            why = f"whose details() gave no {plan.measure}"
+            yield warning(f"no gain is measured against {silent}, {why}.")
         if givers.intersection(plan.baselines):
             yield f"For {plan.measure}, as for any number from details(), a rise counts as a gain."
 
@@ -97,53 +86,43 @@ def _on_files(summary: Summary) -> Iterator[str]:
     if not any("throughput" in name for name in summary.plan.shown):
         return
     files = summary.columns["files_per_user"].mean
-    if few := np.count_nonzero(files < FEW_FILES):
+    if few := _points(files < FEW_FILES):
         yield warning(
-            f"at {few:,} of {counted(len(files), 'point')}, users had fewer than "
-            f"{FEW_FILES} files each after the warm-up, and as few as {np.nanmin(files):.2g}. Luck "
-            "then spreads their throughputs and lowers the 5th percentile; lengthen "
-            "protocol.horizon, since more draws do not help."
+            f"at {few}, users had fewer than {FEW_FILES} files each after the warm-up, and as few "
+            f"as {np.nanmin(files):.2g}. Luck then spreads their throughputs and lowers the 5th "
+            "percentile; lengthen protocol.horizon, since more draws do not help."
         )
     users = summary.run_counts.users_with_traffic
-    without = users - summary.run_counts.users_with_files
-    if few or without:
-        yield (
-            f"Of the {counted(users, 'user')} in all runs with traffic, "
-            f"{without:,} had no file after the warm-up. The perceived "
-            "throughput's mean and percentile leave out such users."
-        )
+    if (without := users - summary.run_counts.users_with_files) or few:
+        whom = f"Of the {counted(users, 'user')} in all runs with traffic, {without:,} had no file"
+        rule = "The perceived throughput's mean and percentile leave out such users"
+        yield f"{whom} after the warm-up. {rule}."
 
 
 def _on_the_bound(summary: Summary) -> Iterator[str]:
-    plan = summary.plan
+    plan, scenarios = summary.plan, [point.scenario for point in summary.plan.points]
     shown = {METRICS[name].bound for name in plan.shown if name in METRICS}
-    is_shown = "sum rate" in shown or "optimal_gain" in plan.shown
-    objectives = [objective_of(point.scenario) for point in plan.points] if is_shown else []
-    for objective, why in _NO_YARDSTICK.items():
-        if objective in objectives:
-            yield warning(
-                f"at {objectives.count(objective):,} of {counted(len(objectives), 'point')}, "
-                f"share_of_bound and the optimum do not say how good a scheme is: {why}. "
-                "They are computed there only with controller.enabled."
-            )
-    if is_shown and not all(is_proven(point.scenario) for point in plan.points):
-        yield warning(f"beyond two cells the bound is loose, so shares of it are low; {PROVE_IT}.")
+    if is_shown := "sum rate" in shown or "optimal_gain" in plan.shown:
+        objectives = np.array([objective.objective_of(one) for one in scenarios])
+        for name, why in _NO_YARDSTICK.items():
+            if points := _points(objectives == name):
+                yield warning(
+                    f"at {points}, share_of_bound and the optimum do not say how good a scheme "
+                    f"is: {why}. They are computed there only with controller.enabled."
+                )
+        if not all(map(objective.is_proven, scenarios)):
+            loose = "beyond two cells the bound is loose, so shares of it are low"
+            yield warning(f"{loose}; {objective.PROVE_IT}.")
     if (runs := summary.run_counts.cut_short) and (is_shown or "fair" in shown):
         yield warning(f"in {counted(runs, 'run')}, the bound is wider than controller.gap.")
     if "fair" in shown:
-        yield from _on_the_fair_bound(summary)
-
-
-def _on_the_fair_bound(summary: Summary) -> Iterator[str]:
-    points, bounds = summary.plan.points, summary.columns["geometric_mean_bound"].mean
-    if blank := np.count_nonzero(np.isnan(bounds)):
-        yield warning(
-            f"{blank:,} of {counted(len(points), 'point')} lack the fair bound, which "
-            "needs proportional fair, full buffers and controller.enabled."
-        )
-    bounded = [point for point, bound in zip(points, bounds, strict=True) if bound > 0]
-    for doubt in dict.fromkeys(one for point in bounded for one in fair_doubts(point.scenario)):
-        yield warning(f"share_of_fair_bound understates how good a scheme is. {doubt}")
+        bounds = summary.columns["geometric_mean_bound"].mean
+        if blank := _points(np.isnan(bounds)):
+            needs = "proportional fair, full buffers and controller.enabled"
+            yield warning(f"{blank} lack the fair bound, which needs {needs}.")
+        doubts = map(objective.fair_doubts, compress(scenarios, bounds > 0))
+        for doubt in dict.fromkeys(chain(*doubts)):
+            yield warning(f"share_of_fair_bound understates how good a scheme is. {doubt}")
 
 
 def _on_versions(summary: Summary) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import io
 import math
+from functools import partial
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,11 +75,8 @@ def sheet_for_paper(panels: int, columns: int, width: float, has_classes: bool) 
     up = min(max((0.55 if panels == 1 else 0.36) * across, 0.65 * min(across, ROOMY_PANEL)), 3)
     if has_room := has_classes and across >= PANEL_WITH_CLASSES[0]:
         up = max(up, PANEL_WITH_CLASSES[1])
-    room = Room(
-        title=int(LETTERS_AN_INCH * (across - 0.4)),
-        across=int(LETTERS_AN_INCH * (across - 0.4)),
-        up=int(LETTERS_AN_INCH * (up + 0.3)),
-    )
+    letters = int(LETTERS_AN_INCH * (across - 0.4))
+    room = Room(title=letters, across=letters, up=int(LETTERS_AN_INCH * (up + 0.3)))
     return Sheet(rows, columns, (width, rows * (up + AROUND_PANEL)), room, has_room)
 
 
@@ -86,15 +84,13 @@ def add_legend(figure: Figure, legend: Legend, most_across: int) -> DrawnLegend:
     """Below the panels, in as many columns as fit."""
     width = int(LETTERS_AN_INCH * (figure.get_figwidth() - 0.8))
     labels = [as_mathtext(label, width) for label in legend]
-    across = max(1, min(most_across, len(labels)))
-    while True:
-        drawn = figure.legend(
-            legend.values(), labels, loc="outside lower center", ncols=across, frameon=False
-        )
-        if across == 1 or drawn.get_window_extent().width <= figure.bbox.width:
+    below = partial(figure.legend, loc="outside lower center", frameon=False)
+    for across in range(min(most_across, len(labels)), 1, -1):
+        drawn = below(legend.values(), labels, ncols=across)
+        if drawn.get_window_extent().width <= figure.bbox.width:
             return drawn
         drawn.remove()
-        across -= 1
+    return below(legend.values(), labels, ncols=1)
 
 
 def fit_to_paper(figure: Figure, legend: Legend, rows: int) -> None:
@@ -102,10 +98,9 @@ def fit_to_paper(figure: Figure, legend: Legend, rows: int) -> None:
         height = add_legend(figure, legend, len(legend)).get_window_extent().height / figure.dpi
         figure.set_figheight(figure.get_figheight() + height)
     figure.draw_without_rendering()
-    added = 0.0
+    added, gap = 0.0, figure.dpi / 40
     for axes in figure.axes:
         boxes = [label.get_window_extent() for label in axes.get_xticklabels() if label.get_text()]
-        gap = figure.dpi / 40
         if any(left.x1 + gap > right.x0 for left, right in pairwise(boxes)):
             axes.tick_params(axis="x", labelrotation=90)
             added = max(added, max(box.width - box.height for box in boxes) / figure.dpi)
@@ -117,11 +112,10 @@ def save_figures(folder: Path, summary: Summary) -> dict[str, Path]:
     (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
     pngs = {}
     for name, settings in summary.plan.figures.items():
-        png, pdf = (output.path for output in figure_outputs(folder, [name]))
+        pngs[name], pdf = (output.path for output in figure_outputs(folder, [name]))
         style, dpi = (FOR_PRINT | AT_A_WIDTH, 300) if settings.width_inches else (FOR_PRINT, 200)
         with matplotlib.rc_context(style):  # type: ignore[arg-type]
-            save_figure(draw_figure(summary, settings), png, pdf, dpi)
-        pngs[name] = png
+            save_figure(draw_figure(summary, settings), pngs[name], pdf, dpi)
     return pngs
 
 

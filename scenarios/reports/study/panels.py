@@ -54,10 +54,8 @@ class Panel:
 
     @property
     def in_ms(self) -> bool:
-        shown = self.settings.x, self.settings.map, *self.place
-        return scales.reads_in_ms(
-            self.summary.plan.axes[axis] for axis in shown if axis is not None
-        )
+        shown, axes = (self.settings.x, self.settings.map, *self.place), self.summary.plan.axes
+        return scales.reads_in_ms(axes[axis] for axis in shown if axis is not None)
 
     @property
     def variants(self) -> list[str]:
@@ -83,7 +81,8 @@ class Panel:
     def scale_of(self, column: str, stated: str | None) -> str:
         if stated or column == "gain" or "share" in column:
             return stated or "linear"
-        return "log" if scales.spans_decades(self.summary.columns[column].mean) else "linear"
+        known = [mean for mean in self.summary.columns[column].mean if not np.isnan(mean)]
+        return "log" if known and max(known) > 30 * min(known) > 0 else "linear"
 
     def style(self, variant: str) -> dict[str, Any]:
         """The same in all of a study's figures."""
@@ -104,9 +103,8 @@ def draw_panel(axes: Axes, panel: Panel) -> Legend:
     legend = (_draw_distribution if panel.column.y in LISTS else draw)(axes, panel)
     titles = []
     for axis, value in panel.place.items():
-        sweep = plan.axes[axis]
-        text = scales.number_for(sweep, value, panel.in_ms)
-        titles.append(f"{scales.label_for(sweep, panel.in_ms)}: {text}")
+        text = scales.number_for(plan.axes[axis], value, panel.in_ms)
+        titles.append(f"{scales.label_for(plan.axes[axis], panel.in_ms)}: {text}")
     joint = "; " if len("; ".join(titles)) <= panel.room.title else "\n"
     axes.set_title(joint.join(as_mathtext(title, panel.room.title) for title in titles))
     return legend
@@ -127,7 +125,7 @@ def _draw_curves(axes: Axes, panel: Panel) -> Legend:
             axes.errorbar(x, y.mean, errors, elinewidth=0.6, capsize=1.5, **panel.style(variant))
             legend[variant] = Line2D([], [], **panel.style(variant))
     if settings.versus is None:
-        legend |= _draw_optimum(axes, panel, x, places)
+        legend |= _draw_optimum(axes, panel, x, places) if panel.column.y in OPTIMUM_OF else {}
         scales.set_axis(axes.xaxis, sweep, panel.in_ms, panel.room.across, settings.x_scale)
     else:
         axes.set_xscale(panel.scale_of(settings.versus, settings.x_scale))
@@ -200,14 +198,13 @@ def _draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     scale = 1e3 if panel.shows_ms(panel.column.y) else 1
     scales.set_axis(axes.xaxis, sweeps[0], panel.in_ms, panel.room.across, settings.x_scale)
     scales.set_axis(axes.yaxis, sweeps[1], panel.in_ms, panel.room.up)
-    legend = {}
     row, column = np.unravel_index(np.nanargmax(surface), surface.shape)
     rises = panel.column.y in METRICS and METRICS[panel.column.y].better == MORE
     is_gain = panel.column.y in ("gain", "optimal_gain") and plan.measure in METRICS
     top = "best" if rises or is_gain else "highest"
     name = variant_name(plan, panel.variants[0])
     label = f"{name}, {top} on the grid: {scale * surface[row, column]:.2f}"
-    (legend[label],) = axes.plot(x[column], y[row], marker="o", **_MARK)
+    legend = {label: axes.plot(x[column], y[row], marker="o", **_MARK)[0]}
     for (variant, level), marker in zip(marks.items(), "*^sD" * len(marks), strict=False):
         label = f"{variant_name(plan, variant)}: {scale * level:.2f}"
         (legend[label],) = bar.ax.plot(0.5, level, marker=marker, **_MARK)
@@ -231,9 +228,7 @@ def _limit_on(sweep: Sweep, summary: Summary, variant: str, place: Place) -> flo
 
 def _draw_optimum(axes: Axes, panel: Panel, x: Floats, places: list[dict[str, Value]]) -> Legend:
     """Only if the variants that have one agree on it, as they do on the same channel."""
-    if (column := OPTIMUM_OF.get(panel.column.y)) is None:
-        return {}
-    plan = panel.summary.plan
+    plan, column = panel.summary.plan, OPTIMUM_OF[panel.column.y]
     points = [plan.find(variant, panel.place | p) for variant in panel.variants for p in places]
     if any(objective_of(plan.points[p].scenario) != "sum rate" for p in points if p is not None):
         return {}  # it is no target of theirs
@@ -256,9 +251,7 @@ def draw_classes(axes: Axes) -> None:
     across = axes.get_xaxis_transform()
     axes.text(0.02, 0.935, "Backhaul\nclasses:", va="top", size=7, transform=axes.transAxes)
     for row, (name, kind) in enumerate(CLASSES.items()):
-        if row and left < kind.least_latency_s < right:
-            height, span = 1.005 - 0.04 * row, (kind.least_latency_s, kind.most_latency_s)
-            axes.plot(span, [height] * 2, transform=across, **_CLASS_BAR)
-            axes.text(
-                span[0], height, f"{name}  ", ha="right", va="center", size=7, transform=across
-            )
+        least, height = kind.least_latency_s, 1.005 - 0.04 * row
+        if row and left < least < right:
+            axes.plot((least, kind.most_latency_s), [height] * 2, transform=across, **_CLASS_BAR)
+            axes.text(least, height, f"{name}  ", ha="right", va="center", size=7, transform=across)

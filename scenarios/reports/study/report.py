@@ -15,13 +15,14 @@ from scenarios.reports.latex import tabular
 from scenarios.reports.study.caveats import warnings
 from scenarios.reports.study.results import budget_grid, results_grid, worse_than_baselines
 from scenarios.reports.study.stress import stress_section, stress_summary
-from scenarios.reports.wording import Grid, counted, duration, table
+from scenarios.reports.wording import counted, duration, table
 from scenarios.runs.version import VERSION
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.stress.findings import Stressed
 
 POINTS_SHOWN = 30
+_PARAMETERS = "Parameter", "Value"
 _FITTING = (
     "A class fits only if its whole range is below the lower end of the budget's 95% interval, "
     'and within the latencies swept: the column "At least".'
@@ -46,15 +47,11 @@ def study_summary(
     yield Text(f"The report is {folder / writing.PAGE_FILE}")
 
 
-def _parameters_grid(summary: Summary) -> Grid:
-    return ["Parameter", "Value"], list(map(list, summary.plan.parameters))
-
-
 def write_tables(folder: Path, summary: Summary) -> None:
-    results = results_grid(summary)
+    results, parameters = results_grid(summary), summary.plan.parameters
     texts = {
-        "results.tex": tabular(results, "l" + "r" * (len(results[0]) - 1)),
-        "parameters.tex": tabular(_parameters_grid(summary), r"p{0.4\linewidth}p{0.52\linewidth}"),
+        "results.tex": tabular(*results, "l" + "r" * (len(results[0]) - 1)),
+        "parameters.tex": tabular(_PARAMETERS, parameters, r"p{0.4\linewidth}p{0.52\linewidth}"),
     }
     for name, text in texts.items():
         if not writing.write_table(path := folder / writing.TABLES_FOLDER / name, text):
@@ -82,6 +79,6 @@ def write_page(
         classes=CLASSES,
         duration=duration,
         stress=stressed and stressed.findings and stress_section(plan, stressed, folder),
-        parameters=_parameters_grid(summary),
+        parameters=(_PARAMETERS, plan.parameters),
     )
     writing.write_whole(folder / writing.PAGE_FILE, page)

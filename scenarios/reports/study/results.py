@@ -102,24 +102,18 @@ def budget_grid(summary: Summary, brief: bool = False) -> Grid:
     """`brief` leaves out the intervals, to fit a terminal."""
     plan, (gain, scale) = summary.plan, _heading(summary, "gain")
     others = [axis for axis in plan.axes if axis != plan.budget]
-    rows = [
-        [
-            variant_name(plan, budget.variant),
-            *(value_text(plan.axes[axis], budget.place.get(axis)) for axis in others),
-            _estimate(budget.gain * scale, math.nan, math.nan),
-            _crossing(budget, budget.beats, brief),
-            _crossing(budget, budget.halves, brief),
-            duration(float(f"{budget.sure_up_to(budget.beats):.3g}")) if budget.beats else "–",
-            _classes(budget.classes_within(budget.beats)),
-        ]
-        for budget in budgets(summary)
-    ]
+    rows = []
+    for budget in budgets(summary):
+        row = [variant_name(plan, budget.variant)]
+        row += [value_text(plan.axes[axis], budget.place.get(axis)) for axis in others]
+        row.append(_estimate(budget.gain * scale, math.nan, math.nan))
+        row += [_crossing(budget, crossing, brief) for crossing in (budget.beats, budget.halves)]
+        sure_s = float(f"{budget.sure_up_to(budget.beats):.3g}") if budget.beats else None
+        fitting = budget.classes_within(budget.beats)
+        classes = "all" if len(fitting) == len(CLASSES) else ", ".join(fitting)
+        rows.append([*row, duration(sure_s), classes or "–"])
     headings = "Budget", "Half the gain", "At least", "Classes that fit"
     return ["Variant", *(plan.axes[axis].label for axis in others), gain, *headings], rows
-
-
-def _classes(names: list[str]) -> str:
-    return "all" if len(names) == len(CLASSES) else ", ".join(names) or "–"
 
 
 def _crossing(budget: Budget, crossing: Crossing | None, brief: bool) -> str:

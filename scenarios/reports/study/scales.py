@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -33,9 +32,8 @@ class _ReadableLocator(LogLocator):
         decades = abs(math.log10(vmax / vmin)) if vmin > 0 else math.inf
         if decades < 0.8:
             return MaxNLocator(5).tick_values(vmin, vmax)
-        return LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9).tick_values(
-            vmin, vmax
-        )
+        steps = (1, 2, 5) if decades < 2.5 else (1,)
+        return LogLocator(subs=steps, numticks=9).tick_values(vmin, vmax)
 
 
 def _kind(sweep: Sweep) -> str | None:
@@ -46,9 +44,8 @@ def value_text(sweep: Sweep, value: Value | None) -> str:
     """With its unit, unless the axis's label has one."""
     if value is None:
         return "any"
-    if _is_time(sweep) or not (
-        sweep.in_p or sweep.label.endswith(")") or _kind(sweep) in (None, "gain")
-    ):
+    is_bare = sweep.in_p or sweep.label.endswith(")") or _kind(sweep) in (None, "gain")
+    if _is_time(sweep) or not is_bare:
         with suppress(ValueError):  # beside "inf", an axis holds its numbers as text
             return quantity_text(float(value), _kind(sweep))
     return value if isinstance(value, str) else f"{value:.12g}"
@@ -61,27 +58,18 @@ def positions_of(sweep: Sweep) -> tuple[list[Value], Floats]:
     return values, np.array(values, dtype=float)
 
 
-def spans_decades(means: Floats) -> bool:
-    known = means[~np.isnan(means)]
-    return known.size > 0 and bool(known.max() > 30 * known.min() > 0)
-
-
 def _is_wide(positions: Floats) -> bool:
     """Whether the values were chosen by ratio rather than by difference."""
     positive = positions[positions > 0]
-    return (
-        len(positive) > 2
-        and positions[0] >= 0
-        and positive[-1] >= 15 * positive[0]
-        and np.median(positive) < positive[-1] / 3
-    )
+    if len(positive) <= 2 or positions[0] < 0:
+        return False
+    return bool(positive[-1] >= 15 * positive[0] and np.median(positive) < positive[-1] / 3)
 
 
 def _is_time(sweep: Sweep) -> bool:
     """Beside "inf", an axis holds its seconds as text."""
-    return _kind(sweep) == "time" and (
-        not isinstance(sweep.values[0], str) or "inf" in sweep.values
-    )
+    has_numbers = not isinstance(sweep.values[0], str) or "inf" in sweep.values
+    return has_numbers and _kind(sweep) == "time"
 
 
 def reads_in_ms(sweeps: Iterable[Sweep]) -> bool:
@@ -117,8 +105,7 @@ def label_ticks(axis: Axis, in_ms: bool) -> None:
 
 def set_axis(axis: Axis, sweep: Sweep, in_ms: bool, width: int, scale: str | None = None) -> None:
     values, positions = positions_of(sweep)
-    axes: Axes = axis.axes
-    set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
+    set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
     axis.set_label_text(as_mathtext(label_for(sweep, in_ms), width))
     is_text = isinstance(values[0], str)
     is_wide = not is_text and (scale == "log" if scale else _is_wide(positions))
@@ -127,7 +114,7 @@ def set_axis(axis: Axis, sweep: Sweep, in_ms: bool, width: int, scale: str | Non
     elif is_wide and positions[-1] > 0:  # with room for zero
         least = positions[positions > 0][0]
         set_scale("symlog", linthresh=least, linscale=0.4, subs=range(2, 10))
-        axes.autoscale_view()
+        axis.axes.autoscale_view()
         ticks = np.array(_ReadableLocator().tick_values(least, positions[-1]))
         axis.set_ticks([0, *ticks[(ticks >= least) & (ticks <= positions[-1])]])
         axis.set_major_formatter(lambda value, _: number_for(sweep, value, in_ms))
@@ -141,7 +128,6 @@ def cell_edges(positions: Floats) -> Floats:
     logarithmic = _is_wide(positions) and positions[0] > 0
     middles = np.log(positions) if logarithmic else positions
     steps = np.diff(middles) if len(middles) > 1 else np.ones(1)
-    edges: Floats = np.append(
-        middles - np.append(steps[0], steps)[: len(middles)] / 2, middles[-1] + steps[-1] / 2
-    )
+    starts = middles - np.append(steps[0], steps)[: len(middles)] / 2
+    edges: Floats = np.append(starts, middles[-1] + steps[-1] / 2)
     return np.exp(edges) if logarithmic else edges

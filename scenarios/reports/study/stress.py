@@ -18,7 +18,7 @@ from scenarios.reports.study.results import variant_name
 from scenarios.reports.study.scales import value_text
 from scenarios.reports.wording import Grid, counted, listed, table
 from scenarios.studies.planning.columns import label_of
-from scenarios.studies.planning.plan import Plan
+from scenarios.studies.planning.plan import Plan, Point
 from scenarios.studies.stress.assessment import GAIN, HOLDS, LOSS, NEGLIGIBLE, UNSURE, VERDICTS
 from scenarios.studies.stress.findings import Stressed, StressFinding
 from scenarios.writing import STRESS_FILE, STRESS_PDF, STRESS_PNG
@@ -62,10 +62,8 @@ def stress_section(plan: Plan, stressed: Stressed, folder: Path) -> dict[str, ob
 
 
 def _rule(stressed: Stressed) -> str:
-    return (
-        f"A gain or a loss holds if it surely shifts by less than {100 * stressed.plan.margin:g}% "
-        f"of itself, or {NEGLIGIBLE:.1%} of the baseline."
-    )
+    little = f"{100 * stressed.plan.margin:g}% of itself, or {NEGLIGIBLE:.1%} of the baseline"
+    return f"A gain or a loss holds if it surely shifts by less than {little}."
 
 
 def _left_out_lines(stressed: Stressed) -> Iterator[str]:
@@ -90,14 +88,8 @@ def _grid(plan: Plan, findings: Iterable[StressFinding], alpha: float | None = N
         point = plan.points[number]
         place = [value_text(plan.axes[axis], value) for axis, value in point.place.items()]
         gains = (evidence.before.value, evidence.after.value) if evidence else (math.nan, math.nan)
-        row = [
-            sign,
-            assessment.verdict,
-            trial.change,
-            variant_name(plan, point.variant),
-            *place,
-            *map(_gain, gains),
-        ]
+        variant = variant_name(plan, point.variant)
+        row = [sign, assessment.verdict, trial.change, variant, *place, *map(_gain, gains)]
         needed = f"needs ~{assessment.draws_needed:,} draws" if assessment.draws_needed else ""
         if alpha is None:
             row.append(needed or assessment.note)
@@ -122,7 +114,7 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
     by_harm = list(dict.fromkeys(one.point for one in _worst_first(stressed)))
     points = sorted(by_harm[:MOST_POINTS_DRAWN])
     changes = list(dict.fromkeys(one.trial.change for one in stressed.findings))
-    names = [as_mathtext(_point_text(plan, point), 40) for point in points]
+    names = [as_mathtext(_point_text(plan, plan.points[point]), 40) for point in points]
     width = max(2.2 + 1.15 * (len(changes) + 1) + 0.03 * max(map(len, names)), 6)
     figure = Figure(figsize=(width, 1.1 + 0.42 * len(points)), layout="constrained")
     axes = figure.subplots()
@@ -150,8 +142,7 @@ def draw_stress(plan: Plan, stressed: Stressed) -> Figure:
     return figure
 
 
-def _point_text(plan: Plan, number: int) -> str:
-    point = plan.points[number]
+def _point_text(plan: Plan, point: Point) -> str:
     place = {axis: value for axis, value in point.place.items() if value is not None}
     values = (f"{axis} {value_text(plan.axes[axis], value)}" for axis, value in place.items())
     return ", ".join([variant_name(plan, point.variant), *values])
