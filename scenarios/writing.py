@@ -42,7 +42,7 @@ _MENDS = {
 }
 
 
-def _starts_like(path: Path, pattern: bytes) -> bool:
+def _starts_like(pattern: bytes, path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -60,7 +60,7 @@ def _is_unmarked_figure(path: Path) -> bool:
 
 def _opens_with(entry: bytes, path: Path) -> bool:
     """Whether it is JSON whose first entry after the format's version matches."""
-    return _starts_like(path, rb'\{\s*"format_version": \d+,\s*' + entry)
+    return _starts_like(rb'\{\s*"format_version": \d+,\s*' + entry, path)
 
 
 def _is_our_run_figure(path: Path) -> bool:
@@ -71,18 +71,14 @@ def _is_our_run_figure(path: Path) -> bool:
     )
 
 
-def _is_our_csv(path: Path) -> bool:
-    return _starts_like(path, rb"variant,[^\n]*,format_version\r?\n")
-
-
-def _is_our_page(path: Path) -> bool:
-    return _starts_like(path, rb"<!doctype html>.*, simulated by cellcoop ")
+_is_our_csv = partial(_starts_like, rb"variant,[^\n]*,format_version\r?\n")
+_is_our_page = partial(_starts_like, rb"<!doctype html>.*, simulated by cellcoop ")
 
 
 def _is_our_parquet(path: Path) -> bool:
     import pyarrow.parquet as pq
 
-    if not _starts_like(path, b"PAR1"):
+    if not _starts_like(b"PAR1", path):
         return False
     try:
         schema = pq.read_schema(path)
@@ -96,7 +92,7 @@ def _is_our_mat(path: Path) -> bool:
     from scipy.io import whosmat
 
     # SciPy's header. One that was saved again from MATLAB or Octave holds the user's work.
-    if not _starts_like(path, rb"MATLAB 5\.0 MAT-file Platform"):
+    if not _starts_like(rb"MATLAB 5\.0 MAT-file Platform", path):
         return False
     try:
         return [name for name, _, _ in whosmat(path)] == ["runs", "summary", "format_version"]
@@ -105,11 +101,9 @@ def _is_our_mat(path: Path) -> bool:
 
 
 def _is_our_study_figure(path: Path) -> bool:
-    if _is_marked_figure(path):
-        return True
     # Version 0.1.0 left no mark, but its page holds each PNG, and the PDF was written with it.
     png, page = path.with_suffix(".png"), path.parents[1] / PAGE_FILE
-    return (
+    return _is_marked_figure(path) or (
         _is_unmarked_figure(path)
         and _is_unmarked_figure(png)
         and _is_our_page(page)
@@ -125,9 +119,7 @@ _OUTPUTS: dict[str, dict[str, Callable[[Path], bool]]] = {
         UPDATES_FILE: partial(_opens_with, rb'"time_s":'),
         EVENTS_FILE: partial(_opens_with, rb'"time_s": [^,]+, "node": "\w+", "kind":'),
         FIGURE_FILE: _is_our_run_figure,
-        REPLAY_FILE: partial(
-            _starts_like, pattern=rb'<!doctype html>.{0,99}content="cellcoop replay"'
-        ),
+        REPLAY_FILE: partial(_starts_like, rb'<!doctype html>.{0,99}content="cellcoop replay"'),
     },
     "study": {
         RUNS_FILE: _is_our_parquet,
@@ -172,11 +164,9 @@ def figure_outputs(folder: Path, names: Iterable[str]) -> list[Output]:
 
 
 def in_the_way(path: Path) -> InputError:
-    fault = (
-        "a folder stands where a file must be written"
-        if path.is_dir()
-        else "this file may be your own, and would be overwritten"
-    )
+    fault = "this file may be your own, and would be overwritten"
+    if path.is_dir():
+        fault = "a folder stands where a file must be written"
     return InputError(f"{path}: {fault}; move it, or use another folder")
 
 
@@ -204,10 +194,16 @@ def prepare_folder(folder: Path, names: Iterable[str]) -> None:
     """Make a run's folder, and fail now if writing these files would fail or lose something."""
     folder.mkdir(parents=True, exist_ok=True)
     outputs = outputs_in(folder, "run")
-    for name in names:
-        if not _is_empty(folder / name):
-            guard([outputs[name]])
-        check_writable(folder / name)
+    for output in (outputs[name] for name in names):
+        if not _is_empty(output.path):
+            guard([output])
+        try:  # only trying tells: permission bits know nothing of mounts or open files
+            if output.path.exists():
+                output.path.open("r+b").close()
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            error.filename = str(output.path)
+            raise
 
 
 def remove_traced_files(folder: Path) -> None:
@@ -219,7 +215,7 @@ def remove_traced_files(folder: Path) -> None:
         if _is_empty(path):
             return has_result
         if path.name == FIGURE_FILE and not _is_marked_figure(path):
-            return _is_our_run_figure(path) and _starts_like(path, _SIZES_OF_UNMARKED_FIGURES)
+            return _is_our_run_figure(path) and _starts_like(_SIZES_OF_UNMARKED_FIGURES, path)
         return outputs[path.name].is_ours()
 
     remove_ours(Output(folder / name, is_left_over) for name in outputs)
@@ -268,17 +264,6 @@ def write_table(path: Path, text: str) -> bool:
     with replacing(path) as scratch:
         scratch.write_bytes(signed(text.encode()))
     return True
-
-
-def check_writable(path: Path) -> None:
-    """Only trying tells: permission bits know nothing of mounts or open files."""
-    try:
-        if path.exists():
-            path.open("r+b").close()
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        error.filename = str(path)
-        raise
 
 
 def failure_text(error: OSError, folder: Path, otherwise: str) -> str:

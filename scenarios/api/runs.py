@@ -11,11 +11,7 @@ from rich.console import Console
 from basestations.protocol.schemes import is_built_in
 from scenarios import writing
 from scenarios.reading.documents import read_document
-from scenarios.reports.run.comparison import (
-    comparison_footnotes,
-    comparison_grid,
-    comparison_summary,
-)
+from scenarios.reports.run import comparison
 from scenarios.reports.run.summary import facts_of, heading, outcome_text, title
 from scenarios.reports.wording import html_table
 from scenarios.runs.build.parts import Parts
@@ -55,10 +51,8 @@ class Result(Record):
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict a user, for a data frame. A missing number is NaN."""
-        return [
-            {key: math.nan if value is None else value for key, value in user}
-            for user in self.users or []
-        ]
+        users = self.users or []
+        return [{key: math.nan if one is None else one for key, one in user} for user in users]
 
     def plot(
         self,
@@ -78,10 +72,8 @@ class Result(Record):
         if what not in drawers:
             raise InputError(f"what = {what!r}: {suggestion(str(what), drawers)}")
         if what == "users" and self.users is None:
-            raise InputError(
-                f"what = 'users': cellcoop {self.version} stored no users; simulate it again, "
-                "as in simulate(load('result.json'))"
-            )
+            mend = "simulate it again, as in simulate(load('result.json'))"
+            raise InputError(f"what = 'users': cellcoop {self.version} stored no users; {mend}")
         if what == "map" and self.positions is None:
             raise InputError("what = 'map': this run has no positions; give it a [geometry]")
         drawers[what](ax := axes_or_new(ax), self, label)
@@ -127,13 +119,13 @@ class Comparison(dict[str, Result]):
         if not self:
             return "<Comparison of nothing>"
         with (console := Console(width=120, color_system=None)).capture() as capture:
-            console.print(comparison_summary(self, set_aside=()))
+            console.print(comparison.comparison_summary(self, set_aside=()))
         return "\n".join([*map(str.rstrip, capture.get().splitlines()), *self._left_out])
 
     def _repr_html_(self) -> str:
         first = next(iter(self.values()))
-        notes = [*comparison_footnotes(self), *self._left_out, *first.notes]
-        return html_table(heading(first), comparison_grid(self), notes)
+        notes = [*comparison.comparison_footnotes(self), *self._left_out, *first.notes]
+        return html_table(heading(first), comparison.comparison_grid(self), notes)
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict a scheme, with a study's measures, for a data frame. A missing number is NaN."""

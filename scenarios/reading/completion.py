@@ -13,7 +13,7 @@ from scenarios.reading.channel_files import read_channel
 from scenarios.reading.documents import PRESETS
 from scenarios.reading.overrides import key_parts, leaves, override, plain_copy
 from scenarios.schema import size_limits
-from scenarios.schema.cells import CellKeys, GeometryKeys
+from scenarios.schema.cells import GeometryKeys
 from scenarios.schema.channel import NOBODY, ChannelKeys, Recording
 from scenarios.schema.errors import InputError, suggestion, warning
 from scenarios.schema.scenario import Origin, Scenario
@@ -40,11 +40,9 @@ def origin_of(
         keys = dict(leaves(document)) | keys
     if document or isinstance(source, Mapping):
         return Origin(keys)
-    note = warning(
-        f"{documents.printable(source)} is empty, so every key has its default; "
-        f"to start from a preset, use `cellcoop show {documents.DEFAULT_PRESET}`."
-    )
-    return Origin(keys, (note,))
+    mend = f"to start from a preset, use `cellcoop show {documents.DEFAULT_PRESET}`"
+    note = f"{documents.printable(source)} is empty, so every key has its default; {mend}."
+    return Origin(keys, (warning(note),))
 
 
 def read_scenario(
@@ -52,13 +50,14 @@ def read_scenario(
 ) -> Scenario:
     document = with_preset(plain_copy(document), overrides)
     if is_study(document):
-        raise InputError(
-            "axes, variants, draws and figures make a study; run it with `cellcoop study`"
-        )
+        mend = "run it with `cellcoop study`"
+        raise InputError(f"axes, variants, draws and figures make a study; {mend}")
     # The channel decides how many cells there are, so keys that index cells must wait for it.
-    indexing = {key: value for key, value in overrides.items() if _indexes_cells(key)}
+    indexing = {}
     for key, value in overrides.items():
-        if key not in indexing:
+        if ".".join(key_parts(key)).startswith(("cells.", "channel.mean_gain.")):
+            indexing[key] = value
+        else:
             override(document, key, value)
     table = document.get("channel", {})
     if isinstance(table, dict) and isinstance(table.get("file"), str | Path):
@@ -71,9 +70,8 @@ def read_scenario(
     scenario = validated(Scenario, document)
     if scenario.protocol.options:  # so that they are stored, and swept, as plain SI numbers
         options = scenario.protocol.scheme_options
-        scenario.protocol.options.update(
-            {key: to_jsonable_python(options[key]) for key in scenario.protocol.options}
-        )
+        for key in scenario.protocol.options:
+            scenario.protocol.options[key] = to_jsonable_python(options[key])
     recording = recording and _attached(recording, scenario)
     scenario = _completed(scenario, recording)
     scenario._recording, scenario._origin = recording, origin
@@ -103,10 +101,6 @@ def _laid_over(below: Any, above: Any) -> Any:
 
 def is_study(keys: Iterable[str]) -> bool:
     return any(key_parts(key)[0] in ("axes", "variants", "draws", "figures") for key in keys)
-
-
-def _indexes_cells(key: str) -> bool:
-    return ".".join(key_parts(key)).startswith(("cells.", "channel.mean_gain."))
 
 
 def document_of(
@@ -172,10 +166,8 @@ def _with_implied_lists(
             repeats = 3 * keys.sites if keys.sites else repeats or 3 * DEFAULT_SITES
         if repeats and (len(cells) == 1 or "cells" not in document):
             cells = cells[:1] * repeats
-    if len(cells) > size_limits.CELLS:
-        raise InputError(
-            f"cells: {len(cells)} are over the limit of {size_limits.CELLS}; use fewer"
-        )
+    if len(cells) > (most := size_limits.CELLS):
+        raise InputError(f"cells: {len(cells)} are over the limit of {most}; use fewer")
     lists: dict[str, Any] = {"cells": plain_copy(cells)}
     if recording is None and channel.mean_gain is None and geometry is None:
         each = range(len(cells))
@@ -193,44 +185,37 @@ def _attached(recording: Recording, scenario: Scenario) -> Recording:
     received = recording.strongest_received([cell.power for cell in cells])
     serving = received if channel.serving == "strongest-received" else recording.serving
     if is_by_gain and (others := np.count_nonzero(serving != received)):
-        notes.append(
-            warning(
-                f"{others:,} of the users receive another station better than their own, "
-                'since the powers differ; set channel.serving = "strongest-received".'
-            )
-        )
+        fault = f"{others:,} of the users receive another station better than their own"
+        mend = 'set channel.serving = "strongest-received"'
+        notes.append(warning(f"{fault}, since the powers differ; {mend}."))
     if left_out := np.count_nonzero(serving == NOBODY):
-        if is_by_gain and _stated_users(cells[0]) == np.count_nonzero(serving <= 0):
+        first = cells[0]
+        stated = first.users if "users" in first.model_fields_set else len(first.weights or ())
+        if is_by_gain and stated == np.count_nonzero(serving <= 0):
             serving = np.maximum(serving, 0)  # as a scenario of version 0.1.0 counted them
             notes.append(warning(f"no station reaches {left_out:,} of the users; BS1 has them."))
         else:
             why = "no path to any station" if is_by_gain else "a station that is not picked"
-            notes.append(
-                f"Left out: {left_out:,} of the file's {len(serving):,} users, with {why}."
-            )
+            users = f"{left_out:,} of the file's {len(serving):,} users"
+            notes.append(f"Left out: {users}, with {why}.")
     if silent := [f"BS{cell + 1}" for cell in range(len(cells)) if cell not in serving]:
-        notes.append(
-            warning(
-                f"{', '.join(silent)} would serve nobody, and so will stay silent; if that is "
-                f"a surprise, check the axes: {dict(recording.reading)['axes']}."
-            )
-        )
+        fault = f"{', '.join(silent)} would serve nobody, and so will stay silent"
+        axes = dict(recording.reading)["axes"]
+        notes.append(warning(f"{fault}; if that is a surprise, check the axes: {axes}."))
     if not notes and serving is recording.serving:
         return recording
     return replace(recording, serving=serving, notes=(*recording.notes, *notes))
-
-
-def _stated_users(cell: CellKeys) -> int | None:
-    if "users" in cell.model_fields_set:
-        return cell.users
-    return len(cell.weights) if cell.weights else None
 
 
 def _completed(scenario: Scenario, recording: Recording | None) -> Scenario:
     """With the sizes that a channel file or a list of positions gives, unless they are stated."""
     channel = scenario.channel
     in_file = dict(enumerate(recording.users_taken(channel.users_per_cell) if recording else ()))
-    cells = [_with_users(cell, in_file.get(index)) for index, cell in enumerate(scenario.cells)]
+    cells = list(scenario.cells)
+    for index, cell in enumerate(cells):
+        users = in_file.get(index, len(cell.user_positions or ()) or None)
+        if users is not None and "users" not in cell.model_fields_set:
+            cells[index] = cell.model_copy(update={"users": users})
     changes: dict[str, Any] = {"cells": cells}
     if recording is not None:
         if channel.sha256 not in (None, recording.sha256):
@@ -243,10 +228,3 @@ def _completed(scenario: Scenario, recording: Recording | None) -> Scenario:
             subcarriers = recording.gain.shape[-1]
             changes["radio"] = scenario.radio.model_copy(update={"subcarriers": subcarriers})
     return scenario.model_copy(update=changes)
-
-
-def _with_users(cell: CellKeys, in_file: int | None) -> CellKeys:
-    users = len(cell.user_positions or ()) or None if in_file is None else in_file
-    if users is None or "users" in cell.model_fields_set:
-        return cell
-    return cell.model_copy(update={"users": users})

@@ -50,10 +50,9 @@ class SharedOptions:
         for option in sorted(self._left_out.keys() - self._taken):
             schemes = sorted(self._left_out[option])
             known = dict.fromkeys(o for name in schemes for o in declared_options(SCHEMES[name]))
-            raise InputError(
-                f"{KEY}.{option}: no scheme that it is given to ({', '.join(schemes)}) has this "
-                f"option; {suggestion(option, known) if known else 'remove it'}"
-            )
+            fault = f"no scheme that it is given to ({', '.join(schemes)}) has this option"
+            mend = suggestion(option, known) if known else "remove it"
+            raise InputError(f"{KEY}.{option}: {fault}; {mend}")
 
     def chosen(self, changes: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
         """A point's scheme and options, as they stand before validation."""

@@ -1,6 +1,6 @@
 """The numbers by which a run can be judged, each read from its record."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from statistics import fmean
 from typing import Literal, NamedTuple
 
@@ -12,6 +12,8 @@ from scenarios.schema.events import EventKeys
 MORE, LESS = 1, -1
 EDGE_PERCENTILE = 5
 Bound = Literal["sum rate", "fair"]
+Read = Callable[[Record], float | None]
+ReadList = Callable[[Record], list[float]]
 
 
 class EventOutcome(NamedTuple):
@@ -59,16 +61,10 @@ def _since(start_s: float, time_s: float | None) -> float | None:
     return None if time_s is None else max(round(time_s - start_s, 9), 0.0)
 
 
-def last_event(result: Record) -> EventOutcome | None:
-    """The one that ended last. Of several, the one that began first, whose costs hold theirs."""
-    came = [one for one in event_outcomes(result) if one.came]
-    return max(came, key=lambda one: (one.end_s, -one.event.at), default=None)
-
-
 class Metric(NamedTuple):
     label: str
     better: int  # the sign of a change that counts as a gain
-    read: Callable[[Record], float | None]
+    read: Read
     is_whole: bool = False  # stored as an integer
     is_total: bool = False  # it grows with the length of a run
     pooled: str | None = None  # for a percentile, its list: a summary pools the users of all draws
@@ -77,7 +73,7 @@ class Metric(NamedTuple):
 
 class Distribution(NamedTuple):
     label: str
-    read: Callable[[Record], list[float]]  # a value for each user
+    read: ReadList  # a value for each user
 
 
 def _of_optimum(label: str, key: str, bound: Bound) -> Metric:
@@ -92,10 +88,6 @@ def _share_of_bound(result: Record) -> float | None:
 def _share_of_fair_bound(result: Record) -> float | None:
     bound = result.optimal.geometric_mean_bound if result.optimal else None
     return (result.geometric_mean_rate or 0) / bound if bound else None
-
-
-def _rounds_to_converge(result: Record) -> int | None:
-    return result.rounds if result.status == "converged" else None
 
 
 def _of_limits(label: str, key: str) -> Metric:
@@ -121,11 +113,27 @@ def _limit_in_p(result: Record, cell: int) -> float | None:
 
 
 def _of_last_event(label: str, key: str) -> Metric:
-    return Metric(label, LESS, lambda r: getattr(last, key) if (last := last_event(r)) else None)
+    return Metric(label, LESS, lambda r: getattr(_last_event(r), key, None))
 
 
-def user_rates_of(result: Record) -> list[float]:
-    return [user.rate for user in result.users or []]
+def _last_event(result: Record) -> EventOutcome | None:
+    """The one that ended last. Of several, the one that began first, whose costs hold theirs."""
+    came = [one for one in event_outcomes(result) if one.came]
+    return max(came, key=lambda one: (one.end_s, -one.event.at), default=None)
+
+
+def _each(part: str, key: str) -> ReadList:
+    """Reads a number of each of a record's users or cells that has it."""
+
+    def read(result: Record) -> list[float]:
+        values = (getattr(one, key) for one in getattr(result, part) or [])
+        return [value for value in values if value is not None]
+
+    return read
+
+
+user_rates_of, block_errors_of = _each("users", "rate"), _each("users", "block_error")
+_files = _each("users", "files")
 
 
 def throughputs_of(result: Record) -> list[float]:
@@ -144,14 +152,6 @@ def perceived_throughputs_of(result: Record) -> list[float]:
     return [rate / 1e6 for rate in rates if rate is not None]
 
 
-def _files(result: Record) -> list[int]:
-    return [user.files for user in result.users or [] if user.files is not None]
-
-
-def block_errors_of(result: Record) -> list[float]:
-    return [user.block_error for user in result.users or [] if user.block_error is not None]
-
-
 def pair_throughputs_of(result: Record) -> list[float]:
     """Of the users of the stations that `protocol.neighbours` names."""
     named = {name for pair in result.scenario["protocol"]["neighbours"] or [] for name in pair}
@@ -159,10 +159,8 @@ def pair_throughputs_of(result: Record) -> list[float]:
     return throughputs_of(result.model_copy(update={"users": users}))
 
 
-def _over_users(
-    statistic: Callable[[list[float]], float], values_of: Callable[[Record], Sequence[float]]
-) -> Callable[[Record], float | None]:
-    return lambda result: statistic(values) if (values := list(values_of(result))) else None
+def _over(statistic: Callable[[list[float]], float], values_of: ReadList) -> Read:
+    return lambda result: statistic(values) if (values := values_of(result)) else None
 
 
 def edge_rate(rates: list[float]) -> float:
@@ -172,7 +170,7 @@ def edge_rate(rates: list[float]) -> float:
 
 
 def _edge_of(label: str, name: str) -> Metric:
-    return Metric(label, MORE, _over_users(edge_rate, LISTS[name].read), pooled=name)
+    return Metric(label, MORE, _over(edge_rate, LISTS[name].read), pooled=name)
 
 
 #: A row's lists over users, whose distributions a figure can draw.
@@ -200,7 +198,9 @@ METRICS = {
     "rounds": Metric(
         "Rounds, whatever the outcome", LESS, lambda r: r.rounds, is_whole=True, is_total=True
     ),
-    "rounds_to_converge": Metric("Rounds, if converged", LESS, _rounds_to_converge),
+    "rounds_to_converge": Metric(
+        "Rounds, if converged", LESS, lambda r: r.rounds if r.status == "converged" else None
+    ),
     "settled_s": Metric("Time to settle, if converged (s)", LESS, lambda r: r.settled_s),
     "detected_s": Metric("Time to converge, if converged (s)", LESS, lambda r: r.detected_s),
     "messages": Metric("Messages", LESS, lambda r: r.messages, is_whole=True, is_total=True),
@@ -222,9 +222,7 @@ METRICS = {
     "unserved_share": Metric(
         "Share of users with nothing", LESS, lambda r: fmean(not rate for rate in user_rates_of(r))
     ),
-    "mean_throughput_mbps": Metric(
-        "Mean throughput (Mbit/s)", MORE, _over_users(fmean, throughputs_of)
-    ),
+    "mean_throughput_mbps": Metric("Mean throughput (Mbit/s)", MORE, _over(fmean, throughputs_of)),
     "edge_throughput_mbps": _edge_of("5th-percentile throughput (Mbit/s)", "throughputs_mbps"),
     "pair_edge_throughput_mbps": _edge_of(
         "5th-percentile throughput of the pair (Mbit/s)", "pair_throughputs_mbps"
@@ -233,30 +231,22 @@ METRICS = {
     "same_users_ratio": _of_limits(
         "Leakage into the reported users, over limit", "same_users_ratio"
     ),
-    "load": Metric(
-        "Load", LESS, lambda r: fmean(one.load for one in r.traffic) if r.traffic else None
-    ),
+    "load": Metric("Load", LESS, _over(fmean, _each("traffic", "load"))),
     "reached_s": Metric("Time to come within 1% of the last rate (s)", LESS, lambda r: r.reached_s),
-    "held_subcarriers": Metric(
-        "Subcarriers held",
-        LESS,
-        lambda r: sum(one.subcarriers for one in r.held) if r.held else None,
-    ),
+    "held_subcarriers": Metric("Subcarriers held", LESS, _over(sum, _each("held", "subcarriers"))),
     "forgone_rate": Metric(
-        "Most that a station forgoes (bit/s/Hz)",
-        LESS,
-        lambda r: max(one.forgone_rate for one in r.held) if r.held else None,
+        "Most that a station forgoes (bit/s/Hz)", LESS, _over(max, _each("held", "forgone_rate"))
     ),
     "mean_perceived_throughput_mbps": Metric(
-        "Mean perceived throughput (Mbit/s)", MORE, _over_users(fmean, perceived_throughputs_of)
+        "Mean perceived throughput (Mbit/s)", MORE, _over(fmean, perceived_throughputs_of)
     ),
     "edge_perceived_throughput_mbps": _edge_of(
         "5th-percentile perceived throughput (Mbit/s)", "perceived_throughputs_mbps"
     ),
     "files_per_user": Metric(
-        "Files per user, after the warm-up", LESS, _over_users(fmean, _files), is_total=True
+        "Files per user, after the warm-up", LESS, _over(fmean, _files), is_total=True
     ),
-    "block_error": Metric("Share of blocks lost", LESS, _over_users(fmean, block_errors_of)),
+    "block_error": Metric("Share of blocks lost", LESS, _over(fmean, block_errors_of)),
     "recovery_settled_s": _of_last_event("Time to settle again, if converged (s)", "to_settle_s"),
     "recovery_detected_s": _of_last_event(
         "Time to converge again, if converged (s)", "to_detect_s"
@@ -273,7 +263,6 @@ METRICS = {
         "Share of the bound on the geometric mean", MORE, _share_of_fair_bound, bound="fair"
     ),
 }
-
 
 POOLED = {name: metric.pooled for name, metric in METRICS.items() if metric.pooled}
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,15 +31,14 @@ class SharedOptima:
         self._fair: dict[Hashable, tuple[float, str | None]] = {}
 
     def optimum(self, parts: Parts, run: Run, on_progress: OnProgress) -> Optimum:
-        scenario, best = parts.scenario, asdict(self._benchmark(parts, run, on_progress))
+        scenario, best = parts.scenario, self._benchmark(parts, run, on_progress)._asdict()
         if scenario.controller.enabled and objective_of(scenario.to_dict()) == "fairness":
             if (key := _tracked_problem(parts)) not in self._fair:
                 on_share = partial(on_progress, "the fair bound")
                 self._fair[key] = benchmark.fair_bound(parts.setup, on_share)
             best["geometric_mean_bound"], why = self._fair[key]
-            best["cut_short"] = (
-                f"in some slots of the fair bound, {why}" if why else best["cut_short"]
-            )
+            if why:
+                best["cut_short"] = f"in some slots of the fair bound, {why}"
         return Optimum(**best)
 
     def _benchmark(self, parts: Parts, run: Run, on_progress: OnProgress) -> benchmark.Benchmark:
@@ -102,6 +101,5 @@ def central_problem(scenario: Scenario) -> str:
     cells = {"__all__": {"limit", "period", "offset"}}
     stages = "scheduling", "traffic", "measurement", "link_adaptation"
     others = dict.fromkeys(["protocol", "backhaul", *stages], True)
-    return json.dumps(
-        scenario.model_dump(exclude={"cells": cells, "controller": {"enabled"}, **others})
-    )
+    keys = scenario.model_dump(exclude={"cells": cells, "controller": {"enabled"}, **others})
+    return json.dumps(keys)

@@ -97,10 +97,8 @@ class ProtocolKeys(Table):
     def _known_scheme(cls, name: str) -> str:
         known = [*SCHEMES, *ALIASES]
         if (name := as_spelled(name, known)) not in known:
-            raise ValueError(
-                "no such scheme (load your own with --plugin FILE, or in Python with "
-                f"register_scheme); {suggestion(name, known)}"
-            )
+            own = "load your own with --plugin FILE, or in Python with register_scheme"
+            raise ValueError(f"no such scheme ({own}); {suggestion(name, known)}")
         return ALIASES.get(name, name)
 
     @field_validator("neighbours", mode="before")
@@ -137,17 +135,17 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
     """The given options, as the types that the scheme declares."""
     if not given:
         return {}
-    foreign = given.keys() - declared_options(scheme)
+    foreign = given.keys() - (declared := declared_options(scheme))
     for option in sorted(foreign):
         if not option.startswith("_") and hasattr(scheme.Options, option):
             raise InputError(
                 f"{KEY}.{option}: {name} does not declare it as a field; put @dataclass above its "
                 f"class Options, and give the option a type, as in {option}: float = 1.0"
             )
-    if not declared_options(scheme):
+    if not declared:
         raise InputError(f"{KEY}.{next(iter(given))}: {name} has no options; remove it")
     try:
-        table = validated(_model(scheme.Options), given, under=KEY)
+        table = validated(_model(scheme.Options, tuple(declared)), given, under=KEY)
     except InputError as error:
         for other, kind in SCHEMES.items():
             if foreign.intersection(declared_options(kind)):
@@ -164,28 +162,22 @@ def checked_options(name: str, scheme: type[Scheme], given: Mapping[str, Any]) -
 def unit_fault(scheme: type[Scheme], key: str, typed: object) -> str | None:
     """An option takes any unit. One that has `metadata={"unit": ...}` tells a wrong kind."""
     for field in dataclasses.fields(scheme.Options) if declared_options(scheme) else ():
-        unit = field.metadata.get("unit")
-        if key == f"{KEY}.{field.name}" and isinstance(typed, str) and unit is not None:
-            if fits_unit(typed, unit):
-                return None
+        unit = field.metadata.get("unit") if key == f"{KEY}.{field.name}" else None
+        if unit is not None and isinstance(typed, str) and not fits_unit(typed, unit):
             wanted = f"is in {unit}" if unit else "is a ratio, as a plain number or in dB or %"
             return f'{key} = "{typed}" is taken as {in_any_unit(typed):g}, but the option {wanted}'
     return None
 
 
 @lru_cache(maxsize=64)
-def _model(options: type) -> type[BaseModel]:
+def _model(options: type, names: tuple[str, ...]) -> type[BaseModel]:
     """Fields go by aliases, since an option may be called `copy` or `json`."""
     try:
         hints = get_type_hints(options, include_extras=True)
     except NameError as error:
         mend = "import it at the top of the scheme's file, and load that with --plugin or import"
         raise InputError(f"{KEY}: in the types of Options, {error}; {mend}") from None
-    declared: dict[str, Any] = {
-        f"option_{field.name}": (_as_typed(hints[field.name]), None)
-        for field in dataclasses.fields(options)
-        if field.init
-    }
+    declared: dict[str, Any] = {f"option_{name}": (_as_typed(hints[name]), None) for name in names}
     config = ConfigDict(
         extra="forbid",
         arbitrary_types_allowed=True,
