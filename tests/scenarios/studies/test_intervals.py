@@ -11,7 +11,7 @@ from scipy import stats
 
 from scenarios import run_study
 from scenarios.reports.study.caveats import warnings
-from scenarios.reports.study.report import summary_grid
+from scenarios.reports.study.results import results_grid
 from scenarios.runs.measures import METRICS
 from scenarios.studies.analysis.aggregation import summarise
 from scenarios.studies.analysis.budget import budgets
@@ -119,7 +119,10 @@ def test_a_gain_stays_paired_and_a_lopsided_interval_is_printed_by_its_ends():
     assert gains == pytest.approx(np.array([[1] * 3, [-1] * 3, [0] * 3]))
     assert budgets(summary)[0].beats == pytest.approx([0.005] * 3)
     low, high = interval_of(users)
-    assert summary_grid(summary, ["edge_rate"])[1][2][-1].endswith(f"({low:.2f} to {high:.2f})")
+    headings, rows = results_grid(summary)
+    assert rows[2][headings.index(METRICS["edge_rate"].label)].endswith(
+        f"({low:.1f} to {high:.1f})"
+    )
     assert warnings(summary) == []
 
 
