@@ -49,13 +49,16 @@ def parameters_of(scenario: Scenario, parts: Parts | None, draws: int = 1) -> Fa
             elif name in (*_TOLD_OTHERWISE, *SPELLINGS):
                 continue
             elif place or not any(tables_in(field.annotation)):
-                is_off = value is None or not (value or field.title or field.default)
+                is_off = value is None or (value == field.default and not (value or field.title))
                 yield topic, None if is_idle else "" if is_off else _text(value, kind_of(field))
 
     cells = [dict(facts_in(one, ["cells", str(at)])) for at, one in enumerate(scenario.cells)]
     facts: Facts = {"Scheme": scheme_name(scenario.protocol.scheme), "Cells": str(len(cells))}
     facts |= {topic: _by_cell([cell[topic] for cell in cells]) for topic in cells[0]}
     facts |= dict(_channel(scenario, parts, draws)) | dict(facts_in(scenario, []))
+    facts.setdefault("Scheduling rule", "")  # so that a variant which lacks the table says so
+    if scenario.protocol.neighbours == []:
+        facts["Neighbours"] = "none"
     facts["Simulated time"] = duration(scenario.horizon) if scenario.horizon else ""
     facts["Link adaptation"] = "blocks can be lost" if scenario.link_adaptation else "ideal"
     facts["Traffic"] = "files" if scenario.file_traffic else "full buffers"
@@ -133,26 +136,32 @@ def study_parameters(plan: Plan) -> list[tuple[str, str]]:
 
 
 def _over_the_axes(plan: Plan, variant: str) -> Facts:
-    """A topic that an axis changes has that axis's range."""
-    number = next(number for number, point in enumerate(plan.points) if point.variant == variant)
-    point, drawn = plan.points[number], plan.drawn_at(number)
-    first, ranges = _stored_facts(point.scenario, {}, plan.draws), dict[str, list[str]]()
-    for axis in (axis for axis in plan.axes if plan.sweeps(variant, axis)):
-        sweep, along = plan.axes[axis], []
-        for value in sweep.values:
-            if sweep.drawn:
-                settings = settings_for({axis: float(value)}, point.scenario, {axis: drawn[axis]})
-                along.append(_stored_facts(point.scenario, settings, plan.draws))
-            elif (other := plan.find(variant, point.place | {axis: value})) is not None:
-                along.append(_stored_facts(plan.points[other].scenario, {}, plan.draws))
-        for topic in dict.fromkeys(topic for facts in along for topic in facts):
-            texts = [text for facts in along if (text := facts.get(topic, "")) is not None]
-            if len(set(texts)) > 1:
-                told = range_text(sweep, [text or "none" for text in texts])
-                ranges.setdefault(topic, []).append(f"{told} (axis {axis})")
-            elif texts and not first.get(topic):
-                first[topic] = texts[0]
-    return first | {topic: "; ".join(texts) for topic, texts in ranges.items()}
+    """A topic that an axis changes has that axis's range, from a point where the topic counts."""
+    starts = [next(number for number, one in enumerate(plan.points) if one.variant == variant)]
+    first = _stored_facts(plan.points[starts[0]].scenario, {}, plan.draws)
+    counting, ranges = set(filter(first.get, first)), dict[str, dict[str, str]]()
+    for start in starts:  # it grows by each point at which a further topic counts
+        point, drawn = plan.points[start], plan.drawn_at(start)
+        for axis in (axis for axis in plan.axes if plan.sweeps(variant, axis)):
+            sweep, along = plan.axes[axis], []
+            for value in sweep.values:
+                if sweep.drawn:
+                    keys = settings_for({axis: float(value)}, point.scenario, {axis: drawn[axis]})
+                    along.append(_stored_facts(point.scenario, keys, plan.draws))
+                elif (other := plan.find(variant, point.place | {axis: value})) is not None:
+                    there = _stored_facts(plan.points[other].scenario, {}, plan.draws)
+                    along.append(there)
+                    if further := set(filter(there.get, there)) - counting:
+                        counting |= further
+                        starts.append(other)
+            for topic in dict.fromkeys(topic for facts in along for topic in facts):
+                texts = [text for facts in along if (text := facts.get(topic, "")) is not None]
+                if len(set(texts)) > 1:
+                    told = range_text(sweep, [text or "none" for text in texts])
+                    ranges.setdefault(topic, {}).setdefault(axis, f"{told} (axis {axis})")
+                elif texts and not first.get(topic):
+                    first[topic] = texts[0]
+    return first | {topic: "; ".join(texts.values()) for topic, texts in ranges.items()}
 
 
 def _stored_facts(keys: dict[str, Any], settings: dict[str, Any], draws: int) -> Facts:

@@ -83,6 +83,23 @@ def test_each_axis_gives_its_range_and_each_variant_its_differences(tmp_path):
     assert told["Users per cell"] == "2" and "Cell type" not in told
 
 
+def test_an_axis_that_is_idle_at_the_first_point_gives_its_range(tmp_path):
+    keys = {
+        "protocol.horizon": "5 ms",
+        "axes.schedule": {"key": "protocol.schedule", "values": ["turns", "periodic"]},
+        "axes.period": {"key": "protocol.period", "values": ["2 ms", "3 ms"]},
+    }
+    assert parameters(tmp_path, STUDY, keys)["Update period"] == "2 ms, 3 ms (axis period)"
+
+
+def test_a_variant_without_the_others_scheduling_says_so(tmp_path):
+    variants = {"half": {"protocol.scheme": "half"}}
+    variants |= {name: {"protocol.scheme": name, "scheduling": {}} for name in ("none", "average")}
+    told = parameters(tmp_path, STUDY | {"variants": variants}, {"protocol.horizon": "5 ms"})
+    assert told["Scheduling rule"] == "proportional-fair"
+    assert "scheduling rule: none" in told["Variant half"]
+
+
 @pytest.mark.parametrize(
     ("key", "value"),
     [
@@ -90,6 +107,8 @@ def test_each_axis_gives_its_range_and_each_variant_its_differences(tmp_path):
         ("channel.mean_gain.0.1", 0.3),
         ("protocol.compute_time", "1 ms"),
         ("protocol.start", "full"),
+        ("protocol.max_switches", 0),
+        ("protocol.neighbours", []),
         ("backhaul.burst", {"enter": 0.1, "leave": 0.5}),
         ("backhaul.links", [{"ends": ["BS1", "BS2"], "latency": "3 ms"}]),
         ("backhaul.faults", [{"action": "drop"}]),
