@@ -33,9 +33,8 @@ def plan_again(folder: Path, out: Path, overrides: Mapping[str, Any]) -> Planned
 
     scenarios = [with_keys(point, {}) for point in range(len(plan.points))]
     keys = plan.model_dump(include={*_PLAN_KEYS})
-    keys["axes"] = {
-        a: s.model_dump(include={"key", "values", "tune"}) for a, s in plan.axes.items()
-    }
+    stated = {"key", "values", "tune"}
+    keys["axes"] = {axis: sweep.model_dump(include=stated) for axis, sweep in plan.axes.items()}
     with open_folder(folder) as journal:
         if stress := stored_stress(journal):
             keys["stress"] = _stress_keys(stress, plan, scenarios)
@@ -76,12 +75,9 @@ def _stress_keys(stress: StressPlan, plan: Plan, scenarios: list[Scenario]) -> d
     points = [plan.points[trial.points[0]] for trial in stress.trials]
     points += [plan.points[one.point] for one in stress.left_out]
     variants = {point.variant for point in points}
-    at = {
-        axis: list({point.place[axis] for point in points} - {None})
-        for axis in plan.reported().axes
-    }
+    at = {axis: {point.place[axis] for point in points} - {None} for axis in plan.reported().axes}
     return {
-        "at": {axis: values for axis, values in at.items() if values},
+        "at": {axis: list(values) for axis, values in at.items() if values},
         "variants": None if variants == {*plan.variants} - {*stress.baselines} else [*variants],
         "margin": stress.margin,
         "changes": own,

@@ -118,7 +118,7 @@ def test_choosing_the_default_building_loss_keeps_a_studys_runs():
         plan_study(study, {"geometry.building_loss": loss} if loss else {}).plan
         for loss in (None, "mixed", "legacy")
     )
-    assert mixed.same_runs_as(unset) and not legacy.same_runs_as(unset)
+    assert mixed.identity() == unset.identity() != legacy.identity()
 
 
 @pytest.mark.parametrize("distance", [0, 25, 50, 150])

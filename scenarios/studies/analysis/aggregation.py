@@ -3,22 +3,16 @@
 from array import array
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from basestations.arrays import Floats, Ints
 from scenarios.runs.measures import EDGE_PERCENTILE, LISTS, METRICS, MORE, POOLED, better_of
 from scenarios.schema.errors import warning
-from scenarios.studies.analysis.intervals import (
-    LEAST_DRAWS,
-    Estimate,
-    Moments,
-    Resampling,
-    percentile_interval,
-    wilson,
-)
+from scenarios.studies.analysis import intervals
+from scenarios.studies.analysis.intervals import LEAST_DRAWS, Estimate, Moments, Resampling
 from scenarios.studies.analysis.tuning import Tuning, tunings_of
 from scenarios.studies.planning.columns import FAILED, RESERVED, SHARES, Row
 from scenarios.studies.planning.plan import Plan, Value
@@ -59,7 +53,14 @@ class RunCounts:
         doubt = doubt_about(row, plan.points[point].scheme, plan.fingerprints)
         self.stored += 1
         if scores is not None:
-            self._count(scores, row, is_changed=doubt is not None and doubt[1] == CHANGED)
+            self.runs[scores] += 1
+            self.changed[scores] += doubt is not None and doubt[1] == CHANGED
+            for name in filter(None, (row["status"], row.get("diagnosis"))):
+                self.outcomes[name][scores] += 1
+            for name, runs in self.giving.items():
+                runs[scores] += row.get(name) is not None
+            for name in self.lacks.keys() - row.keys() if row["status"] != FAILED else ():
+                self.lacks[name][scores] = True
         if row["status"] == FAILED:
             self.failed += 1
             if len(self.errors) < ERRORS_KEPT and row["error"] not in self.errors.values():
@@ -79,19 +80,8 @@ class RunCounts:
             if own not in self.notes.values() and len(self.notes) < NOTES_KEPT:
                 self.notes[number] = own
 
-    def _count(self, point: int, row: Row, is_changed: bool) -> None:
-        self.runs[point] += 1
-        self.changed[point] += is_changed
-        for name in filter(None, (row["status"], row.get("diagnosis"))):
-            self.outcomes[name][point] += 1
-        for name, runs in self.giving.items():
-            runs[point] += row.get(name) is not None
-        for name in self.lacks.keys() - row.keys() if row["status"] != FAILED else ():
-            self.lacks[name][point] = True
 
-
-@dataclass(frozen=True)
-class Summary:
+class Summary(NamedTuple):
     """Each list and array has one entry a reported point."""
 
     plan: Plan
@@ -107,9 +97,7 @@ class Summary:
     def place_of(self, point: int) -> dict[str, Value | None]:
         """With the values of the tuned axes that are best over all draws."""
         best = self.as_run.points[self.as_run.candidates[point][self.tunings[point].best]]
-        return {
-            axis: value for axis, value in best.place.items() if not self.as_run.axes[axis].drawn
-        }
+        return {a: value for a, value in best.place.items() if not self.as_run.axes[a].drawn}
 
 
 def summarise(journal: Journal) -> Summary:
@@ -118,23 +106,31 @@ def summarise(journal: Journal) -> Summary:
     run_counts, gains = RunCounts(journal.plan, details), Gains(plan, resampling)
     tunings = tunings_of(journal)
     columns = _means(journal, tunings, [*METRICS, *details], run_counts, gains)
-    columns |= {
-        column: wilson(run_counts.outcomes[one], run_counts.runs) for column, one in SHARES.items()
-    }
+    for column, outcome in SHARES.items():
+        columns[column] = intervals.wilson(run_counts.outcomes[outcome], run_counts.runs)
     edges, resampled, distributions = _pooled(journal, tunings, resampling)
     columns |= edges
-    gain_columns, baseline, replicates = gains.over_the_best(columns[plan.measure], resampled)
-    columns |= gain_columns
+    measure = columns[plan.measure]
+    gain, optimal_gain, baseline, replicates = gains.over_best(measure.mean, resampled)
+
+    # An unsure choice scores below the best value, so intervals reach further on that side.
     shortfall = np.array([tuning.shortfall for tuning in tunings])
-    _allow_for_tuning(plan, columns, shortfall, baseline)
+    if better_of(plan.measure) == MORE:
+        columns[plan.measure] = measure._replace(high=measure.high + shortfall)
+    else:
+        columns[plan.measure] = measure._replace(low=measure.low - shortfall)
+    has_rival = baseline != np.arange(len(baseline))
+    own, theirs = shortfall * has_rival, shortfall[baseline] * has_rival
+    columns["gain"] = Estimate(gain.mean, gain.low - theirs, gain.high + own)
+    columns["optimal_gain"] = optimal_gain
     for point in np.flatnonzero(shortfall + shortfall[baseline]) if plan.budget else ():
         _, low, high = (float(values[point]) for values in columns["gain"])
         replicates[point] = resampling.stretched(replicates[point], low, high)
+
     columns |= {name: columns.pop(name) for name in details}  # ours keep their places
     # A column that some stored runs lack would rest on fewer draws than the table says.
-    lacks = run_counts.lacks | dict.fromkeys(
-        SHARES.keys() - RESERVED, run_counts.lacks["user_rates"]
-    )
+    lacks = run_counts.lacks.copy()
+    lacks |= dict.fromkeys(SHARES.keys() - RESERVED, lacks["user_rates"])
     lacks["gain"] = lacks[plan.measure] | np.append(lacks[plan.measure], False)[baseline]
     for name in columns.keys() & lacks.keys():
         columns[name] = Estimate(*np.where(lacks[name], np.nan, columns[name]))
@@ -145,20 +141,6 @@ def summarise(journal: Journal) -> Summary:
     return Summary(plan, journal.plan, tunings, run_counts, journal.findings, *results)
 
 
-def _allow_for_tuning(
-    plan: Plan, columns: dict[str, Estimate], shortfall: Floats, baseline: Ints
-) -> None:
-    """An unsure choice scores below the best value, so intervals reach further on that side."""
-    measure, gain = columns[plan.measure], columns["gain"]
-    if better_of(plan.measure) == MORE:
-        columns[plan.measure] = measure._replace(high=measure.high + shortfall)
-    else:
-        columns[plan.measure] = measure._replace(low=measure.low - shortfall)
-    has_rival = baseline != np.arange(len(baseline))
-    own, theirs = shortfall * has_rival, shortfall[baseline] * has_rival
-    columns["gain"] = Estimate(gain.mean, gain.low - theirs, gain.high + own)
-
-
 def best_baseline(measures: Floats, better: int) -> Ints:
     """From each baseline's measure over all draws, [baseline, ...]."""
     return np.asarray(np.nan_to_num(better * measures, nan=-np.inf).argmax(axis=0))
@@ -166,7 +148,7 @@ def best_baseline(measures: Floats, better: int) -> Ints:
 
 def edge_replicates(pool: Floats, group: Ints, resampling: Resampling) -> Floats:
     """Of the 5th percentile over the users of all draws."""
-    ends = percentile_interval(pool, group, EDGE_PERCENTILE)
+    ends = intervals.percentile_interval(pool, group, EDGE_PERCENTILE)
     return resampling.stretched(resampling.percentiles(pool, group, EDGE_PERCENTILE), *ends)
 
 
@@ -176,7 +158,10 @@ class Gains:
     def __init__(self, plan: Plan, resampling: Resampling) -> None:
         self._plan, self._resampling = plan, resampling
         self._better = better_of(plan.measure)
-        self._rivals = _baseline_points(plan)
+        #: [baseline, point]: the baseline's point at the same place, or −1 unless all have one.
+        self._rivals = np.full((max(len(plan.baselines), 1), len(plan.points)), -1)
+        for number, point in enumerate(plan.points):
+            self._rivals[:, number] = plan.baselines_of(point) or -1
         self._own, self._optimal = Moments(*self._rivals.shape), Moments(*self._rivals.shape)
         groups = resampling.groups if plan.budget else 1
         self._sums, self._sizes = np.zeros((2, *self._rivals.shape, groups))
@@ -191,12 +176,10 @@ class Gains:
         self._sums[..., group] += np.nan_to_num(gain)
         self._sizes[..., group] += ~np.isnan(gain)
 
-    def over_the_best(
-        self, measure: Estimate, edges: Floats
-    ) -> tuple[dict[str, Estimate], Ints, Floats]:
-        """The columns, each point's best baseline or −1, and the gain's replicates."""
+    def over_best(self, means: Floats, edges: Floats) -> tuple[Estimate, Estimate, Ints, Floats]:
+        """The gain, the optimum's, each point's best baseline or −1, and the gain's replicates."""
         points = np.arange(len(self._plan.points))
-        best = best_baseline(self._of_rivals(measure.mean), self._better), points
+        best = best_baseline(self._of_rivals(means), self._better), points
         baseline, gain = self._rivals[best], self._own.estimate(*best)
         if self._plan.measure in POOLED:
             replicates = edges - edges[baseline]
@@ -208,7 +191,7 @@ class Gains:
             replicates[self._sizes[best].sum(axis=-1) < LEAST_DRAWS] = np.nan
         else:
             replicates = np.full((len(points), 1), np.nan)
-        return {"gain": gain, "optimal_gain": self._optimal.estimate(*best)}, baseline, replicates
+        return gain, self._optimal.estimate(*best), baseline, replicates
 
     def _of_rivals(self, values: Floats) -> Floats:
         return np.where(self._rivals >= 0, values[self._rivals], np.nan)
@@ -252,7 +235,7 @@ def _pooled(
             if not len(pool):
                 continue
             distributions[source][point] = np.percentile(pool, range(101))
-            ends = percentile_interval(pool, group, EDGE_PERCENTILE)
+            ends = intervals.percentile_interval(pool, group, EDGE_PERCENTILE)
             edges[name][:, point] = distributions[source][point, EDGE_PERCENTILE], *ends
             if name == journal.plan.measure:
                 replicates[point] = edge_replicates(pool, group, resampling)
@@ -264,12 +247,3 @@ def _scoring_rows(journal: Journal, point: int, tuning: Tuning) -> Iterator[tupl
         for draw, row in journal.rows_of(candidate):
             if tuning.choice_for(draw) == number:
                 yield draw, row
-
-
-def _baseline_points(plan: Plan) -> Ints:
-    """[baseline, point]: the baseline's point at the same place, or −1 unless all have one."""
-    rivals = np.full((max(len(plan.baselines), 1), len(plan.points)), -1)
-    for number, point in enumerate(plan.points):
-        if found := plan.baselines_of(point):
-            rivals[:, number] = found
-    return rivals

@@ -79,22 +79,17 @@ def budget_of(
 
 def resampled(budget: Budget, latencies: Sequence[float], gains: Floats, draws: int) -> Budget:
     """With intervals from where each replicate of `gains`[latency, replicate] crosses."""
-    crossings = [
-        [_first_fall(latencies, gain, share * gain[0]) for gain in gains.T] for share in (0, 0.5)
-    ]
-    beats, halves = map(
-        Crossing._make, zip(*Resampling(draws).estimate(np.array(crossings)), strict=True)
-    )
+    falls = [[_first_fall(latencies, one, share * one[0]) for one in gains.T] for share in (0, 0.5)]
+    estimate = Resampling(draws).estimate(np.array(falls))
+    beats, halves = map(Crossing._make, zip(*estimate, strict=True))
     return budget._replace(beats=beats, halves=halves)
 
 
 def _crossing(latencies: Sequence[float], gain: Estimate, level: float) -> Crossing:
     """From the last swept latency surely above the level to the first surely below it."""
     low, high = (int(np.append(curve <= level, True).argmax()) for curve in gain[1:])
-    beyond = [*latencies, math.inf]
-    return Crossing(
-        _first_fall(latencies, gain.mean, level), latencies[max(low - 1, 0)], beyond[high]
-    )
+    ends = latencies[max(low - 1, 0)], [*latencies, math.inf][high]
+    return Crossing(_first_fall(latencies, gain.mean, level), *ends)
 
 
 def _first_fall(latencies: Sequence[float], gain: Floats, level: float) -> float:

@@ -16,7 +16,7 @@ from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.analysis.budget import Budget, Crossing
 from scenarios.studies.planning.columns import ENDS, Row, heading
 from scenarios.studies.planning.drawn_axes import values_in
-from scenarios.studies.planning.plan import Plan
+from scenarios.studies.planning.plan import Place, Plan
 from scenarios.studies.storage.journal import Journal
 from scenarios.writing import replacing
 
@@ -52,15 +52,15 @@ def budget_rows(plan: Plan, budgets: Sequence[Budget]) -> Iterator[Row]:
             **columns("half_gain_s", budget.halves),
             "classes_within_budget": "; ".join(budget.classes_within(budget.beats)),
             "classes_within_half_gain": "; ".join(budget.classes_within(budget.halves)),
-            "format_version": FORMAT_VERSION,
         }
-        # No axis has a dot in its name, so the longer heading is always free.
-        place = {
-            f"axes.{axis}" if axis in findings else axis: budget.place.get(axis)
-            for axis in plan.axes
-            if axis != plan.budget
-        }
-        yield {"variant": budget.variant, **place, **findings}
+        place = {axis: budget.place.get(axis) for axis in plan.axes if axis != plan.budget}
+        yield row_at(budget.variant, place, findings)
+
+
+def row_at(variant: str, place: Place, findings: Row) -> Row:
+    # No axis has a dot in its name, so the longer heading is always free.
+    axes = {f"axes.{axis}" if axis in findings else axis: value for axis, value in place.items()}
+    return {"variant": variant, **axes, **findings, "format_version": FORMAT_VERSION}
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:
@@ -97,16 +97,12 @@ def write_runs(path: Path, journal: Journal) -> None:
 def _schema(plan: Plan, details: Iterable[str]) -> Any:
     text, number, whole = pa.string(), pa.float64(), pa.int64()
     axes = {a: text if isinstance(s.values[0], str) else number for a, s in plan.axes.items()}
-    metrics = {
-        heading(name, axes): whole if one.is_whole else number for name, one in METRICS.items()
-    }
-    types = (
-        {"row": whole, "draw": whole, "variant": text, **axes, "status": text, **metrics}
-        | {heading(name, axes): pa.list_(number) for name in ("cell_rates", *LISTS)}
-        | {"notes": text, "error": text, "version": text, heading("diagnosis", axes): text}
-        | {heading("fingerprint", axes): text}
-        | {heading(name, axes): number for name in details}
-    )
+    results = {name: whole if one.is_whole else number for name, one in METRICS.items()}
+    results |= dict.fromkeys(["cell_rates", *LISTS], pa.list_(number))
+    results |= dict.fromkeys(["notes", "error", "version", "diagnosis", "fingerprint"], text)
+    results |= dict.fromkeys(details, number)
+    types = {"row": whole, "draw": whole, "variant": text, **axes, "status": text}
+    types |= {heading(name, axes): kind for name, kind in results.items()}
     return pa.schema(types.items(), metadata={"format_version": str(FORMAT_VERSION)})
 
 
@@ -114,26 +110,22 @@ def write_mat(path: Path, runs: Path, summary: Summary) -> None:
     """Two structs of columns, which MATLAB's struct2table takes."""
     from scipy.io import savemat
 
-    tables = {
-        "runs": pq.read_table(runs),
-        "summary": pa.Table.from_pylist([*summary_rows(summary)]),
-    }
-    structs = {
-        name: {_matlab_name(key): _matlab_column(table[key]) for key in table.column_names}
-        for name, table in tables.items()
+    content = {
+        "runs": _matlab_struct(pq.read_table(runs)),
+        "summary": _matlab_struct(pa.Table.from_pylist([*summary_rows(summary)])),
+        "format_version": FORMAT_VERSION,
     }
     with replacing(path) as scratch:
-        savemat(
-            scratch,
-            structs | {"format_version": FORMAT_VERSION},
-            oned_as="column",
-            long_field_names=True,
-        )
+        savemat(scratch, content, oned_as="column", long_field_names=True)
 
 
-def _matlab_name(column: str) -> str:
-    """A key of a scheme's `details()` may have letters that MATLAB does not take."""
-    return column.encode("ascii", "backslashreplace").decode().replace("\\", "")[:63]
+def _matlab_struct(table: Any) -> dict[str, Any]:
+    struct = {}
+    for key in table.column_names:
+        # A key of a scheme's `details()` may have letters that MATLAB does not take.
+        name = key.encode("ascii", "backslashreplace").decode().replace("\\", "")[:63]
+        struct[name] = _matlab_column(table[key])
+    return struct
 
 
 def _matlab_column(column: Any) -> np.ndarray[Any, Any]:

@@ -51,9 +51,8 @@ def tune(samples: Sequence[Sample], measure: str) -> Tuning:
     merits = np.array([_merit(values, measure) for values, _ in pools])
     scored = [values[by_group[group] == number] for number, (values, group) in enumerate(pools)]
     merit = _merit(np.concatenate(scored), measure)
-    return Tuning(
-        by_group, merits, max(float(merits.max()) - merit, 0) if merit > -math.inf else 0.0
-    )
+    shortfall = max(float(merits.max()) - merit, 0) if merit > -math.inf else 0.0
+    return Tuning(by_group, merits, shortfall)
 
 
 def pooled(sample: Sample, groups: int) -> tuple[Floats, Ints]:

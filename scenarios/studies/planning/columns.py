@@ -21,7 +21,6 @@ ENDS = "", "_low", "_high"  # of the columns of an estimate and its interval
 
 Row = dict[str, Any]
 
-
 _FIRST_ESTIMATES = (
     *("sum_rate", "bs1_rate", "bs2_rate", "mean_cell_rate", "worst_cell_rate", "optimal_rate"),
     *("upper_bound", "share_of_bound", "rounds", "rounds_to_converge", "settled_s", "detected_s"),
@@ -99,8 +98,6 @@ def failed_row(error: str) -> Row:
 
 
 _LONGEST_NAME = 40  # with all that may be added to it, MATLAB still takes it
-
-
 _OURS = {
     *(name + end for name in LABELS for end in ENDS),
     *(*RESERVED, *LISTS, "diagnosis", "fingerprint", "warning"),

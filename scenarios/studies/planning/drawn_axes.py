@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from backhaul.seeds import Seed
@@ -32,18 +33,17 @@ class Case(NamedTuple):
 
 def range_of(name: str, axis: AxisKeys, ends: list[Any]) -> Sweep:
     """`ends` are as the scenarios have understood them."""
+    key = f"axes.{name}.between"
     units = {one.partition(" ")[2] if isinstance(one, str) else None for one in ends}
     unit = units.pop() if units in ({"p"}, {"dB"}) else None  # such values are kept as text
     numbers = [float(one.split()[0]) for one in ends] if unit else ends
     if not all(type(one) in (int, float) for one in numbers):
-        raise InputError(
-            f"axes.{name}.between: only finite numbers of one kind can be drawn; list values"
-        )
+        raise InputError(f"{key}: only finite numbers of one kind can be drawn; list values")
     if not numbers[0] < numbers[1]:
-        raise InputError(f"axes.{name}.between: give the lower end first, and then a higher one")
+        raise InputError(f"{key}: give the lower end first, and then a higher one")
     in_db = {bool(re.search("dB", str(one), re.IGNORECASE)) for one in axis.listed}
     if len(in_db) > 1 or (True in in_db and not unit and numbers[0] <= 0):
-        raise InputError(f"axes.{name}.between: write both ends as finite decibels, or neither")
+        raise InputError(f"{key}: write both ends as finite decibels, or neither")
     is_whole = all(type(one) is int for one in numbers)
     return Sweep(
         key=axis.key,
@@ -92,16 +92,14 @@ def scenario_in(draw: int, keys: StoredKeys, drawn: Drawn, origin: Origin) -> Sc
         raise InputError(f"{error} (in draw {draw}; narrow {ranges})") from None
 
 
-def check_reach(case: Case, values: Mapping[str, float], wanted: Scenario) -> None:
+def check_reach(case: Case, ends: Mapping[str, int], wanted: Scenario) -> None:
     """A stored scenario has its lists spelled out, which a key like geometry.cells would undo."""
-    keys = stored_keys(case.scenario)
-    try:
-        reached = scenario_of(keys, settings_for(values, keys, case.drawn), Origin())
-    except InputError:
-        reached = None
-    if reached is None or stored_keys(reached) != stored_keys(wanted):
-        name = next(name for name, sweep in case.drawn.items() if values[name] != sweep.values[1])
-        raise InputError(
-            f"axes.{name}.between: other keys follow from {case.drawn[name].key[0]}, so it cannot "
-            "be drawn; list values instead"
-        )
+    keys, drawn = stored_keys(case.scenario), case.drawn
+    values = {name: float(sweep.values[ends[name]]) for name, sweep in drawn.items()}
+    with suppress(InputError):
+        reached = scenario_of(keys, settings_for(values, keys, drawn), Origin())
+        if stored_keys(reached) == stored_keys(wanted):
+            return
+    name = next(name for name in drawn if ends[name] == 0)
+    cause = f"other keys follow from {drawn[name].key[0]}, so it cannot be drawn"
+    raise InputError(f"axes.{name}.between: {cause}; list values instead")

@@ -32,9 +32,14 @@ Indices = dict[str, int]  # for each axis that a variant is swept over, which of
 
 
 class GridPoint(NamedTuple):
-    variant: str
+    variant: str  # "" if the study has none
     indices: Indices
     scenario: Scenario
+
+    def stored(self, sweeps: dict[str, Sweep]) -> Point:
+        place = dict.fromkeys(sweeps) | {a: sweeps[a].values[at] for a, at in self.indices.items()}
+        keys = stored_keys(self.scenario)
+        return Point(variant=self.variant or "all", place=place, scenario=keys)
 
 
 class Planned(NamedTuple):
@@ -51,77 +56,56 @@ class Planned(NamedTuple):
 
 def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Planned:
     study, base, changes = study_file.read_study(source, overrides)
-    variants = {
-        name: study_file.variant_of(study, name, keys) for name, keys in study.variants.items()
-    }
-    study_file.check_axes(study, [keys for keys, _ in variants.values()], changes)
+    variants = {name: study_file.variant_of(study, name) for name in study.variants or [""]}
+    study_file.check_axes(study, [keys for keys, _, _ in variants.values()], changes)
     is_preset = not isinstance(source, Mapping) and source in presets()
-
     options = SharedOptions(base)
 
-    def swept_keys(chosen: dict[str, Any]) -> list[tuple[str, Any]]:
-        return [(key, value) for axis, value in chosen.items() for key in study.axes[axis].key]
-
-    def lacking_at(keys: dict[str, Any], swept: list[tuple[str, Any]]) -> set[str]:
-        return options.lacking(merged(changes.items(), keys.items(), swept), keys)
-
-    def out_of_reach(keys: dict[str, Any], axes: list[str]) -> set[str]:
-        """Of the axes, those that sweep only options which the variant's schemes lack."""
-        swept = {axis: set(map(option_in, study.axes[axis].key)) for axis in axes}
-        found = {axis for axis in axes if None not in swept[axis]}
-        for values in product(*(study.axes[axis].listed for axis in axes)) if found else ():
-            lacking = lacking_at(keys, swept_keys(dict(zip(axes, values, strict=True))))
-            found = {axis for axis in found if swept[axis] <= lacking}
-        return found
-
-    def scenario_with(keys: dict[str, Any], swept: list[tuple[str, Any]]) -> Scenario:
+    def scenario_with(name: str, swept: list[tuple[str, Any]]) -> Scenario:
+        keys = variants[name][0]
         own = merged(changes.items(), _anchored(source, [*keys.items(), *swept]))
         # A shipped study's variants are its own, but the user may have changed its axes.
         origin = origin_of(source, base, merged(changes.items(), swept) if is_preset else own)
         if study.model_fields_set:  # so its file is not empty, though its scenario may be
             origin = Origin(origin.keys)
-        own, origin = options.without(lacking_at(keys, swept), own, origin)
-        return scenario_of(base, own, origin)
-
-    def scenario_at(name: str, keys: dict[str, Any], chosen: dict[str, Any]) -> Scenario:
-        try:
-            return scenario_with(keys, swept_keys(chosen))
-        except InputError as error:
-            place = {"variant": name, **chosen} if name else chosen
-            where = ", ".join(f"{word} = {value!r}" for word, value in place.items())
-            raise InputError(f"{error} (at {where})" if where else str(error)) from None
+        lacking = options.lacking(merged(changes.items(), keys.items(), swept), keys)
+        return scenario_of(base, *options.without(lacking, own, origin))
 
     def with_keys(point: int, more: dict[str, Any]) -> Scenario:
         name, indices, _ = grid[point]
-        keys = variants[name][0] if variants else {}
-        return scenario_with(keys, [*swept_keys(_chosen(study, indices)), *more.items()])
+        return scenario_with(name, [*_swept(study, indices), *more.items()])
 
     grid: list[GridPoint] = []
     lower_ends: list[GridPoint] = []  # of drawn axes, which are validated but never run
     probes = []
-    for name, (keys, stated) in (variants or {"": ({}, list(study.axes))}).items():
-        unreached = out_of_reach(keys, stated)
-        axes = [axis for axis in stated if axis not in unreached]
-        for combination in product(*(range(len(study.axes[axis].listed)) for axis in axes)):
-            indices = dict(zip(axes, combination, strict=True))
-            chosen = _chosen(study, indices)
-            point = GridPoint(name or "all", indices, scenario_at(name, keys, chosen))
-            if any(study.axes[axis].between and not indices[axis] for axis in axes):
+    for name, (keys, axes, idle) in variants.items():
+        # It is not swept over axes of options that its schemes all lack.
+        sets = {axis: set(map(option_in, study.axes[axis].key)) for axis in axes}
+        unreached = {axis for axis in axes if None not in sets[axis]}
+        for indices in _combinations(study, axes) if unreached else ():
+            at_point = merged(changes.items(), keys.items(), _swept(study, indices))
+            lacking = options.lacking(at_point, keys)
+            unreached = {axis for axis in unreached if sets[axis] <= lacking}
+        for indices in _combinations(study, [axis for axis in axes if axis not in unreached]):
+            try:
+                point = GridPoint(name, indices, scenario_with(name, _swept(study, indices)))
+            except InputError as error:
+                place = [f"variant = {name!r}"] if name else []
+                place += [f"{a} = {study.axes[a].listed[at]!r}" for a, at in indices.items()]
+                where = f" (at {', '.join(place)})" if place else ""
+                raise InputError(f"{error}{where}") from None
+            if any(study.axes[axis].between and not at for axis, at in indices.items()):
                 lower_ends.append(point)
                 continue
-            for axis in study_file.claimed_idle(study, keys, stated):
-                for value in study.axes[axis].listed:
+            for axis in idle:
+                for at in range(len(study.axes[axis].listed)):
                     with suppress(InputError):  # which may be why the variant ignores it
-                        other = scenario_at(name, keys, chosen | {axis: value})
-                        probes.append(Probe(len(grid), axis, other))
+                        scenario = scenario_with(name, _swept(study, indices | {axis: at}))
+                        probes.append(Probe(len(grid), axis, scenario))
             grid.append(point)
     options.check_all_are_taken()
     sweeps = {name: _sweep_of(name, axis, grid + lower_ends) for name, axis in study.axes.items()}
     scenarios = [point.scenario for point in grid]
-    points = [
-        Point(variant=name, place=_place(sweeps, indices), scenario=stored_keys(scenario))
-        for name, indices, scenario in grid
-    ]
     draws, notes = draws_of(study, scenarios)
 
     def each_point() -> Iterator[Parts]:
@@ -141,30 +125,25 @@ def plan_study(source: study_file.Source, overrides: Mapping[str, Any]) -> Plann
         figures=figures_of(study, sweeps, scenarios),
         notes=list(dict.fromkeys(notes)),
         scenario=scenarios[0].to_dict(),
-        points=points,
+        points=[point.stored(sweeps) for point in grid],
     )
     check_names(plan, scenarios)
-    planned = Planned(plan, scenarios, probes, study, with_keys)
-    _check_lower_ends(planned, lower_ends)
-    return planned
+    tops = {(name, *indices.values()): scenario for name, indices, scenario in grid}
+    for name, indices, scenario in lower_ends:
+        drawn = {axis: sweeps[axis] for axis in indices if sweeps[axis].drawn}
+        top = indices | dict.fromkeys(drawn, 1)
+        check_reach(Case(tops[name, *top.values()], drawn), indices, scenario)
+    return Planned(plan, scenarios, probes, study, with_keys)
 
 
-def _chosen(study: study_file.Study, indices: Indices) -> dict[str, Any]:
-    return {axis: study.axes[axis].listed[index] for axis, index in indices.items()}
+def _combinations(study: study_file.Study, axes: list[str]) -> Iterator[Indices]:
+    for combination in product(*(range(len(study.axes[axis].listed)) for axis in axes)):
+        yield dict(zip(axes, combination, strict=True))
 
 
-def _place(sweeps: dict[str, Sweep], indices: Indices) -> dict[str, Value | None]:
-    return {a: sweep.values[indices[a]] if a in indices else None for a, sweep in sweeps.items()}
-
-
-def _check_lower_ends(planned: Planned, lower_ends: list[GridPoint]) -> None:
-    plan, cases = planned.plan, planned.cases
-    tops = {axis: sweep.values[1] for axis, sweep in plan.axes.items() if sweep.drawn}
-    for variant, indices, scenario in lower_ends:
-        point = plan.find(variant, _place(plan.axes, indices) | tops)
-        assert point is not None
-        values = {axis: float(plan.axes[axis].values[indices[axis]]) for axis in cases[point].drawn}
-        check_reach(cases[point], values, scenario)
+def _swept(study: study_file.Study, indices: Indices) -> list[tuple[str, Any]]:
+    axes = study.axes
+    return [(key, axes[axis].listed[at]) for axis, at in indices.items() for key in axes[axis].key]
 
 
 def _anchored(source: study_file.Source, keys: list[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
@@ -180,10 +159,8 @@ def draws_of(study: study_file.Study, scenarios: list[Scenario]) -> tuple[int, l
     if any(one.channel.users_per_cell for one in scenarios):
         batches.discard(1)  # its draws differ in their users
     draws = study.draws or min(batches, default=DEFAULT_DRAWS)
-    if (runs := draws * len(scenarios)) > size_limits.STUDY_RUNS:
-        raise InputError(
-            f"draws: {runs:,} runs, over the limit of {size_limits.STUDY_RUNS:,}; use fewer"
-        )
+    if (runs := draws * len(scenarios)) > (limit := size_limits.STUDY_RUNS):
+        raise InputError(f"draws: {runs:,} runs, over the limit of {limit:,}; use fewer")
     if draws < 2 and (tuned := [name for name, axis in study.axes.items() if axis.tune]):
         raise InputError(f"axes.{tuned[0]}.tune: other draws choose each draw's value; raise draws")
     if short := [batch for batch in batches if 1 < batch < draws]:
@@ -202,63 +179,45 @@ def _sweep_of(name: str, axis: study_file.AxisKeys, grid: list[GridPoint]) -> Sw
         raise InputError(f"axes.{name}: every variant ignores it; remove it")
     understood = [_understood(axis, scenarios) for scenarios in by_value]
     sweep = (range_of if axis.between else _list_of)(name, axis, understood)
-    _check_that_it_reaches_a_link(name, axis, by_value)
+    if by_value[1:] and all(re.match(r"backhaul\.(?!report_bits|faults)", key) for key in axis.key):
+        first, *others = (list(map(_links, scenarios)) for scenarios in by_value)
+        if all(other == first for other in others):
+            raise InputError(
+                f"axes.{name}: it changes no link, since other keys or the links' own override "
+                f"{axis.key[0]}; remove those, or sweep them"
+            )
     return sweep
 
 
 def _list_of(name: str, axis: study_file.AxisKeys, understood: list[Any]) -> Sweep:
     in_p = all(isinstance(value, str) and re.fullmatch(r"\S+ p", value) for value in understood)
     values: list[Value]
-    if in_p:
-        values = [float(value.removesuffix(" p")) for value in understood]
-    elif all(type(value) in (int, float) for value in understood):
-        values = [float(value) for value in understood]
+    if in_p or all(type(value) in (int, float) for value in understood):
+        values = [float(value.removesuffix(" p") if in_p else value) for value in understood]
     elif all(type(value) is float or value == "inf" for value in understood):
         # Infinity has no place on a scale.
         values = [f"{float(value):.12g}" for value in understood]
     else:
-        values = [_text(strict_json(value)) for value in axis.listed]
+        typed = map(strict_json, axis.listed)
+        values = [one if isinstance(one, str) else json.dumps(one, default=str) for one in typed]
     if len(set(values)) < len(values):
         raise InputError(f"axes.{name}.values: the same value stands twice; remove one")
     label = axis.label or (f"{name} (in p)" if in_p else name)
     return Sweep(key=axis.key, label=label, values=values, in_p=in_p, tune=axis.tune)
 
 
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str)
-
-
 def _understood(axis: study_file.AxisKeys, scenarios: Sequence[Scenario]) -> Any:
     """The value that the scenarios share. Some may have a scheme without such an option."""
     for key, scenario in product(axis.key, scenarios):
-        if (option := option_in(key)) is None or option in scenario.protocol.options:
-            return _look_up(scenario, key)
+        if option_in(key) in (None, *scenario.protocol.options):
+            value: Any = scenario.to_dict()
+            for part in key_parts(key):
+                value = value[int(part.replace("*", "0")) if isinstance(value, list) else part]
+            return value
     return None
 
 
-def _look_up(scenario: Scenario, key: str) -> Any:
-    value: Any = scenario.to_dict()
-    for part in key_parts(key):
-        value = value[int(part.replace("*", "0"))] if isinstance(value, list) else value[part]
-    return value
-
-
-def _check_that_it_reaches_a_link(
-    name: str, axis: study_file.AxisKeys, by_value: Sequence[Sequence[Scenario]]
-) -> None:
-    def links(scenario: Scenario) -> object:
-        pairs = (
-            controller_pairs(scenario)
-            if Parts(scenario).scheme.controlled
-            else [(0, max(len(scenario.cells) - 1, 1))]
-        )
-        return topology_of(scenario, pairs).links
-
-    sets_links = all(re.match(r"backhaul\.(?!report_bits|faults)", key) for key in axis.key)
-    if sets_links and len(by_value) > 1:
-        first, *others = ([links(scenario) for scenario in scenarios] for scenarios in by_value)
-        if all(other == first for other in others):
-            raise InputError(
-                f"axes.{name}: it changes no link, since other keys or the links' own override "
-                f"{axis.key[0]}; remove those, or sweep them"
-            )
+def _links(scenario: Scenario) -> object:
+    if Parts(scenario).scheme.controlled:
+        return topology_of(scenario, controller_pairs(scenario)).links
+    return topology_of(scenario, [(0, max(len(scenario.cells) - 1, 1))]).links

@@ -149,17 +149,13 @@ class Plan(Table):
         """Draw by draw, so that more draws leave the numbers as they were."""
         return draw * len(self.points) + point
 
-    def same_runs_as(self, other: "Plan") -> bool:
-        """Draws, titles and figures may differ, and a channel file may have moved."""
-
-        def identity(point: Point) -> tuple[Any, ...]:
+    def identity(self) -> list[Any]:
+        """What fixes its runs: not draws, titles or figures, nor where a channel file is."""
+        ranges = {a: (s.key, s.values, s.drawn) for a, s in self.axes.items() if s.drawn}
+        found: list[Any] = [ranges]
+        for point in self.points:
             keys = {"channel": point.scenario.get("channel", {}) | {"file": None}}
             if "sha256" in keys["channel"]:  # which fixes the users, however they were counted
                 keys["cells"] = [cell | {"users": None} for cell in point.scenario.get("cells", [])]
-            return point.variant, point.place, point.scenario | keys
-
-        def runs(plan: "Plan") -> list[Any]:
-            ranges = {a: (s.key, s.values, s.drawn) for a, s in plan.axes.items() if s.drawn}
-            return [ranges, *map(identity, plan.points)]
-
-        return runs(self) == runs(other)
+            found.append((point.variant, point.place, point.scenario | keys))
+        return found

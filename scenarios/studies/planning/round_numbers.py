@@ -37,17 +37,12 @@ def notes_on_round_numbers(sweeps: dict[str, Sweep], scenarios: list[Scenario]) 
         numbers = sorted(value for value in sweep.values if isinstance(value, float))
         for one, other in pairwise(numbers):
             if math.isclose(one, other, rel_tol=_ROUNDING):
-                yield warning(
-                    f"axes.{name} lists {one!r} and {other!r}, which differ only by rounding; "
-                    "remove one."
-                )
+                fault = f"{one!r} and {other!r}, which differ only by rounding"
+                yield warning(f"axes.{name} lists {fault}; remove one.")
     drawn = [key for sweep in sweeps.values() if sweep.drawn for key in sweep.key]
-    if not any(key.endswith(("period", "latency")) for key in drawn):
-        yield from _on_timers(scenarios)
-
-
-def _on_timers(scenarios: list[Scenario]) -> Iterator[str]:
-    """Only schemes that send messages count, and links that those may take."""
+    if any(key.endswith(("period", "latency")) for key in drawn):
+        return
+    # Only schemes that send messages count, and links that those may take.
     periods, links = set(), set()
     for parts in map(Parts, scenarios):
         if parts.rules.schedule == "periodic" and parts.scheme.cooperates:

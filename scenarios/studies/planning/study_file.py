@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -154,12 +154,10 @@ def read_study(
     base = document_of(source, overrides)
     own = {key: base.pop(key) for key in Study.model_fields if key in base}
     _drop_overridden_axes(own, overrides)
-    changes = {}
-    for key, value in overrides.items():
+    changes = dict(overrides)
+    for key in overrides:
         if key_parts(key)[0] in Study.model_fields:
-            override(own, key, value)
-        else:
-            changes[key] = value
+            override(own, key, changes.pop(key))
     for key in (*base, *(key_parts(key)[0] for key in changes)):
         if key not in (*Scenario.model_fields, "preset"):
             known = [*Scenario.model_fields, *Study.model_fields, "preset"]
@@ -205,39 +203,36 @@ def study_of(keys: dict[str, Any]) -> Study:
     return validated(Study, keys)
 
 
-def variant_of(study: Study, name: str, table: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The keys that a variant changes, and the axes that it is swept over."""
-    keys = dict(flattened(table))
-    for axis in (ignored := _listed(keys.pop("ignores", []))):
-        if axis not in study.axes:
-            mend = suggestion(axis, study.axes) if study.axes else "the study has none"
-            raise InputError(f"variants.{name}.ignores: no axis {axis!r}; {mend}")
-    axes = [axis for axis in study.axes if axis not in ignored]
-    for axis, key in product(axes, keys):
-        if _overwrites(study.axes[axis].key, key):
+def variant_of(study: Study, name: str) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The keys that it sets, the axes that sweep it, and those that it claims have no effect."""
+    keys = dict(flattened(study.variants.get(name, {})))
+    ignored = _listed(keys.pop("ignores", []))
+    require(f"variants.{name}.ignores", "axis", ignored, study.axes)
+    swept, idle = [axis for axis in study.axes if axis not in ignored], []
+    for axis in study.axes:
+        held = [key for key in keys if _overwrites(study.axes[axis].key, key)]
+        if held and axis in swept:
             raise InputError(
-                f"variants.{name}: the axis {axis!r} would replace its {key}; "
+                f"variants.{name}: the axis {axis!r} would replace its {held[0]}; "
                 f'remove the key, or add ignores = ["{axis}"]'
             )
-    return keys, axes
+        if not held and axis in ignored:
+            idle.append(axis)
+    return keys, swept, idle
 
 
-def claimed_idle(study: Study, keys: dict[str, Any], swept: list[str]) -> list[str]:
-    """The axes that a variant ignores, but for those that it holds at a value of its own."""
-    return [
-        name
-        for name, axis in study.axes.items()
-        if name not in swept and not any(_overwrites(axis.key, key) for key in keys)
-    ]
+def require(key: str, kind: str, names: Iterable[str | None], known: Collection[str]) -> None:
+    for name in names:
+        if name is not None and name not in known:
+            mend = suggestion(name, known) if known else "the study has none, so remove it"
+            raise InputError(f"{key}: no {kind} {name!r}; {mend}")
 
 
 def check_axes(study: Study, variants: list[dict[str, Any]], changes: dict[str, Any]) -> None:
     for name, axis in study.axes.items():
         if name in RESERVED or not re.fullmatch(r"[A-Za-z]\w{0,30}", name, re.ASCII):
-            raise InputError(
-                f"axes.{name}: the name becomes a column; use letters, digits and _, "
-                "and no name of a result column"
-            )
+            mend = "use letters, digits and _, and no name of a result column"
+            raise InputError(f"axes.{name}: the name becomes a column; {mend}")
         others = [key for other in study.axes.values() if other is not axis for key in other.key]
         for key in axis.key:
             if _overwrites([*others, "draw"], key):
@@ -247,7 +242,7 @@ def check_axes(study: Study, variants: list[dict[str, Any]], changes: dict[str, 
                 mend = f"set axes.{name}.{'between' if axis.between else 'values'} instead"
                 raise InputError(f"{key}: an axis sweeps this key; {mend}")
     for key in changes:
-        if variants and all(_overwrites(keys, key) for keys in variants):
+        if all(_overwrites(keys, key) for keys in variants):
             raise InputError(f"{key}: every variant sets this key; change the variants instead")
 
 

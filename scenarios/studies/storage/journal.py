@@ -21,11 +21,11 @@ class Journal:
         self, database: sqlite3.Connection, plan: Plan, digests: Sequence[str] | None = None
     ) -> None:
         self.plan, self.database = plan, database
-        self._keys: Sequence[int | str] = range(len(plan.points))
+        self.keys: Sequence[int | str] = range(len(plan.points))
         self._table, self._key, kind = "runs", "point", "INTEGER"
         if digests is not None:
-            self._keys, self._table, self._key, kind = digests, "stress_runs", "digest", "TEXT"
-        self._points = {key: point for point, key in enumerate(self._keys)}
+            self.keys, self._table, self._key, kind = digests, "stress_runs", "digest", "TEXT"
+        self._points = {key: point for point, key in enumerate(self.keys)}
         database.execute(
             f"CREATE TABLE IF NOT EXISTS {self._table} (draw INTEGER, {self._key} {kind}, "
             f"status TEXT, row TEXT, PRIMARY KEY (draw, {self._key}))"
@@ -46,16 +46,14 @@ class Journal:
     def add(self, rows: Iterable[tuple[RunKey, Row]]) -> None:
         columns = f"draw, {self._key}, status, row"
         query = f"INSERT OR REPLACE INTO {self._table} ({columns}) VALUES (?, ?, ?, ?)"
-        records = [
-            (draw, self._keys[point], row["status"], json.dumps(row)) for (draw, point), row in rows
-        ]
-        with self.database:
-            self.database.executemany(query, records)
+        with self.database as database:
+            for (draw, point), row in rows:
+                database.execute(query, (draw, self.keys[point], row["status"], json.dumps(row)))
 
     def remove(self, runs: Iterable[RunKey]) -> None:
         query = f"DELETE FROM {self._table} WHERE draw = ? AND {self._key} = ?"
         with self.database:
-            self.database.executemany(query, [(draw, self._keys[point]) for draw, point in runs])
+            self.database.executemany(query, [(draw, self.keys[point]) for draw, point in runs])
 
     def finished_points(self, draw: int) -> set[int]:
         """Failed runs are left out, so that the next attempt tries them again."""
@@ -94,5 +92,5 @@ class Journal:
         table, key = self._table, self._key
         self.database.execute(f"CREATE INDEX IF NOT EXISTS by_{key} ON {table} ({key})")
         query = f"SELECT draw, row FROM {table} WHERE {key} = ? AND draw < ? ORDER BY draw"
-        for draw, text in self.database.execute(query, (self._keys[point], self.plan.draws)):
+        for draw, text in self.database.execute(query, (self.keys[point], self.plan.draws)):
             yield draw, json.loads(text)

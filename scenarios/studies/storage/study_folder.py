@@ -53,7 +53,14 @@ def open_folder(folder: Path, plan: Plan | None = None, mat: bool = False) -> It
         read_plan(folder)  # refuse a wrong folder before leaving a lock in it
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = _hold(folder)
+        # Asked first, since filelock's versions take a missing lock for a busy one, or crash on it.
+        if _supports(folder, "flock"):
+            lock: AbstractContextManager[object] = FileLock(folder / ".lock").acquire(timeout=0)
+        else:
+            lock = _held_by_marker(folder)
+    except Timeout:
+        mend = "wait, or use another folder"
+        raise InputError(f"{folder}: another process is writing here; {mend}") from None
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; choose another folder") from None
     journal = folder / JOURNAL_FILE
@@ -106,11 +113,10 @@ def _claim(folder: Path, plan: Plan, mat: bool) -> None:
         try:
             stored = read_plan(folder)
         except InputError:
-            raise InputError(
-                f"{folder / PLAN_FILE}: this is not a study's plan, and would be overwritten; "
-                "use another folder, or upgrade if a newer cellcoop wrote it"
-            ) from None
-        if not plan.same_runs_as(stored):
+            fault = f"{folder / PLAN_FILE}: this is not a study's plan, and would be overwritten"
+            mend = "use another folder, or upgrade if a newer cellcoop wrote it"
+            raise InputError(f"{fault}; {mend}") from None
+        if plan.identity() != stored.identity():
             raise InputError(
                 f"{folder}: holds another study ({stored.title!r}, with other points or settings); "
                 "use another folder, or change only draws, titles and figures. To resume the study "
@@ -130,17 +136,6 @@ def resuming(folder: Path) -> str:
     """The command. A preset's name would win over a folder's."""
     name = shlex.quote(f"./{folder}" if str(folder) in presets() else str(folder))
     return f"cellcoop study {name} --out {name}"
-
-
-def _hold(folder: Path) -> AbstractContextManager[object]:
-    # Asked first, since filelock's versions take a missing lock for a busy one, or crash on it.
-    if not _supports(folder, "flock"):
-        return _held_by_marker(folder)
-    try:
-        return FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        mend = "wait, or use another folder"
-        raise InputError(f"{folder}: another process is writing here; {mend}") from None
 
 
 def _supports(folder: Path, call: Literal["flock", "lockf"]) -> bool:

@@ -32,16 +32,11 @@ class Change(NamedTuple):
 
 
 def standard_changes(measure: str) -> dict[str, Change]:
-    def longer_run(scenario: Scenario) -> Edit:
-        if measure in METRICS and METRICS[measure].is_total:
-            return Unfit(f"{measure} grows with the length of a run")
-        return _longer_run(scenario)
-
     return {
         "another seed": Change(["seed"], lambda scenario: {"seed": scenario.seed + 1}),
         "random timers": Change(["cells.*.offset"], _random_timers),
         "finer slot": Change(["channel.slot"], _finer_slot),
-        "longer run": Change(["protocol.horizon"], longer_run),
+        "longer run": Change(["protocol.horizon"], lambda scenario: _longer_run(scenario, measure)),
         "jitter": Change(["backhaul.jitter"], _jitter),
         "lost blocks": Change(["link_adaptation"], _lost_blocks),
     }
@@ -53,9 +48,8 @@ def _random_timers(scenario: Scenario) -> Edit:
     if all(cell.offset == "random" for cell in scenario.cells):
         return Needless("the timers are random already")
     for cell in scenario.cells:
-        if isinstance(cell.offset, float) and cell.offset > (
-            cell.period or scenario.protocol.period
-        ):
+        period = cell.period or scenario.protocol.period
+        if isinstance(cell.offset, float) and cell.offset > period:
             return Unfit("an offset of more than a period is a late start, which would be lost")
     return {"cells.*.offset": "random"}
 
@@ -78,7 +72,9 @@ def _finer_slot(scenario: Scenario) -> Edit:
     return keys
 
 
-def _longer_run(scenario: Scenario) -> Edit:
+def _longer_run(scenario: Scenario, measure: str) -> Edit:
+    if measure in METRICS and METRICS[measure].is_total:
+        return Unfit(f"{measure} grows with the length of a run")
     if not scenario.tracks or scenario.horizon is None:
         return Unfit(_SETTLES)
     backhaul = scenario.backhaul

@@ -3,8 +3,7 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
-from itertools import chain
+from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
@@ -18,12 +17,12 @@ from scenarios.schema.fields import Table, strict_json
 from scenarios.schema.validation import validated
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned
-from scenarios.studies.planning.name_checks import require, require_axes, value_on
-from scenarios.studies.planning.plan import Plan, Value, stored_keys
-from scenarios.studies.planning.study_file import Study, overlap
+from scenarios.studies.planning.name_checks import require_axes, value_on
+from scenarios.studies.planning.plan import Value, stored_keys
+from scenarios.studies.planning.study_file import overlap, require
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.study_folder import JOURNAL_FILE
-from scenarios.studies.stress.changes import Change, Needless, Unfit, standard_changes
+from scenarios.studies.stress.changes import Change, Unfit, standard_changes
 
 
 class StressTrial(Table):
@@ -60,8 +59,7 @@ def digest_of(case: Case) -> str:
     keys["channel"] = keys.get("channel", {}) | {"file": None}
     if case.drawn:
         keys["drawn"] = {name: (s.key, s.values, s.drawn) for name, s in case.drawn.items()}
-    text = json.dumps(keys, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def store_stress(journal: Journal, stress: StressPlan) -> None:
@@ -91,50 +89,56 @@ class PlannedStress(NamedTuple):
 
 
 class Changed(NamedTuple):
+    """A point under a change."""
+
     case: Case
     digest: str
-    keys: dict[str, Any]
-    idle: str | None  # why the keys have no effect on the first draw, if so
+    keys: dict[str, Any]  # none if it stays as it is
+    idle: str | None  # why the change has no effect on the first draw, if so
 
 
-Made = Changed | Needless | Unfit
+Side = list[Changed]  # the points of a trial, before or after
 
 
 def plan_stress(planned: Planned) -> PlannedStress:
-    plan, keys = planned.plan, planned.study.stress
-    comparisons, changes = list(_comparisons(plan, planned.study)), _changes(planned.study)
+    plan, comparisons, changes = planned.plan, list(_comparisons(planned)), _changes(planned)
     if not comparisons:
         raise InputError(
             "baselines: --stress tests gains, and no point has one; name a variant to compare "
             'the others with, as in baselines = ["none"]'
         )
-    trials, left_out = [], []
-    usual, cases = planned.cases, dict[str, Case]()
-    digests = list(map(digest_of, usual))
+    trials, left_out, cases = [], [], dict[str, Case]()
+    usual = [Changed(case, digest_of(case), {}, None) for case in planned.cases]
+    needed = sorted({point for points, _ in comparisons for point in points})
     for name, change in changes.items():
-        made = _made_at(
-            {point for one in comparisons for point in chain(*one)}, planned, name, change
-        )
-        for own, *rivals in comparisons:
-            points = [*own, *chain(*rivals)]
-            sides = [made[point] for point in points]
-            if reason := _reason_to_leave_out([digests[one] for one in points], sides, len(own)):
+        made: dict[int, Changed | Unfit]
+        if axes := [a for a, sweep in plan.axes.items() if overlap(sweep.key, change.subjects)]:
+            made = dict.fromkeys(needed, Unfit(f"the axis {axes[0]!r} sweeps it"))
+        else:
+            made = {point: _changed(planned, point, usual[point], change) for point in needed}
+            refusals = [one.reason for one in made.values() if isinstance(one, Unfit)]
+            # A mistake in the user's own must not pass.
+            if name in planned.study.stress.changes and len(refusals) == len(made):
+                raise InputError(f"stress.changes.{name}: {refusals[0]}")
+        for points, own in comparisons:
+            before = [usual[point] for point in points]
+            after = [one for point in points if isinstance(one := made[point], Changed)]
+            unfit = [one.reason for point in points if isinstance(one := made[point], Unfit)]
+            if reason := unfit[0] if unfit else _why_pointless(before, after, own):
                 left_out.append(LeftOut(change=name, point=points[0], reason=reason))
-                continue
-            trials.append(_trial(name, points, sides, usual))
-            cases |= {one.digest: one.case for one in sides if isinstance(one, Changed)}
+            else:
+                trials.append(_trial(name, points, before, after))
+                cases |= {one.digest: one.case for one in after if one.keys}
     if not trials:
         reasons = "; ".join(dict.fromkeys(f"{one.change}: {one.reason}" for one in left_out))
-        raise InputError(
-            f"stress.changes: no change applies ({reasons or 'all are skipped'}); add one"
-        )
-    if (runs := plan.draws * len(cases)) > size_limits.STUDY_RUNS:
-        limit = size_limits.STUDY_RUNS
+        reasons = reasons or "all are skipped"
+        raise InputError(f"stress.changes: no change applies ({reasons}); add one")
+    if (runs := plan.draws * len(cases)) > (limit := size_limits.STUDY_RUNS):
         raise InputError(f"stress.at: {runs:,} runs, over the limit of {limit:,}; pick some points")
     stress = StressPlan(
         baselines=plan.baselines,
         measure=plan.measure,
-        margin=keys.margin,
+        margin=planned.study.stress.margin,
         changes=list(changes),
         trials=trials,
         left_out=left_out,
@@ -145,53 +149,47 @@ def plan_stress(planned: Planned) -> PlannedStress:
 
 def stress_warnings(planned: Planned) -> list[str]:
     """What `--stress` would refuse in [stress], which a study without it does not read."""
-    plan, study, faults = planned.plan, planned.study, []
-    checks: list[Callable[[], object]] = [
-        lambda: _chosen_variants(plan, study),
-        lambda: _chosen_places(plan, study),
-        lambda: _changes(study),
-        lambda: plan_stress(planned),
-    ]
-    for check in checks if "stress" in study.model_fields_set else []:
+    checks, faults = (_chosen_variants, _chosen_places, _changes, plan_stress), []
+    for check in checks if "stress" in planned.study.model_fields_set else ():
         try:
-            check()
+            check(planned)
         except InputError as error:
             faults.append(warning(f"--stress would refuse {error}"))
     return list(dict.fromkeys(faults))
 
 
-def _changes(study: Study) -> dict[str, Change]:
-    def fixed(keys: dict[str, Any]) -> Change:
-        return Change(list(keys), lambda _: keys)
-
-    own = {name: dict(flattened(table)) for name, table in study.stress.changes.items()}
-    for name, keys in own.items():
+def _changes(planned: Planned) -> dict[str, Change]:
+    def fixed(name: str, keys: dict[str, Any]) -> Change:
         if not keys or "draw" in keys:
             raise InputError(f"stress.changes.{name}: give scenario keys to set, other than draw")
-    changes = standard_changes(study.measure) | {name: fixed(keys) for name, keys in own.items()}
-    require("stress.skip", "change", study.stress.skip, changes)
-    return {name: change for name, change in changes.items() if name not in study.stress.skip}
+        return Change(list(keys), lambda _: keys)
+
+    stress, changes = planned.study.stress, standard_changes(planned.plan.measure)
+    changes |= {name: fixed(name, dict(flattened(keys))) for name, keys in stress.changes.items()}
+    require("stress.skip", "change", stress.skip, changes)
+    return {name: change for name, change in changes.items() if name not in stress.skip}
 
 
-def _comparisons(plan: Plan, study: Study) -> Iterator[list[list[int]]]:
-    """The candidates of each chosen point that has a gain, followed by those of its baselines."""
-    variants, chosen = _chosen_variants(plan, study), _chosen_places(plan, study)
-    reported = plan.reported()
-    for number, point in enumerate(reported.points):
+def _comparisons(planned: Planned) -> Iterator[tuple[list[int], int]]:
+    """For each chosen gain, the points of its trials, and how many of them are the variant's."""
+    variants, chosen = _chosen_variants(planned), _chosen_places(planned)
+    reported, candidates = planned.plan.reported(), planned.plan.candidates
+    for point, own in zip(reported.points, candidates, strict=True):
         is_chosen = all(point.place[axis] in (None, *values) for axis, values in chosen.items())
         if is_chosen and point.variant in variants and (baselines := reported.baselines_of(point)):
-            yield [plan.candidates[one] for one in (number, *baselines)]
+            yield own + [one for baseline in baselines for one in candidates[baseline]], len(own)
 
 
-def _chosen_variants(plan: Plan, study: Study) -> list[str]:
+def _chosen_variants(planned: Planned) -> list[str]:
+    plan, chosen = planned.plan, planned.study.stress.variants
     rivals = [variant for variant in plan.variants if variant not in plan.baselines]
-    require("stress.variants", "variant with a gain", study.stress.variants or [], rivals)
-    return study.stress.variants or rivals
+    require("stress.variants", "variant with a gain", chosen or [], rivals)
+    return chosen or rivals
 
 
-def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
+def _chosen_places(planned: Planned) -> dict[str, list[Value | None]]:
+    plan, study, chosen = planned.plan, planned.study, {}
     require_axes("stress.at", study.stress.at, plan.axes)
-    chosen = {}
     for axis, given in study.stress.at.items():
         wanted = given if isinstance(given, list) else [given]
         chosen[axis] = [value_on(study.axes[axis], plan.axes[axis], one) for one in wanted]
@@ -200,65 +198,44 @@ def _chosen_places(plan: Plan, study: Study) -> dict[str, list[Value | None]]:
     return chosen
 
 
-def _made_at(points: set[int], planned: Planned, name: str, change: Change) -> dict[int, Made]:
-    for axis, sweep in planned.plan.axes.items():
-        if overlap(sweep.key, change.subjects):
-            return dict.fromkeys(points, Unfit(f"the axis {axis!r} sweeps it"))
-    made = {point: _made(planned, point, change) for point in sorted(points)}
-    if name in planned.study.stress.changes:  # a mistake in the user's own must not pass
-        refusals = [one.reason for one in made.values() if isinstance(one, Unfit)]
-        if len(refusals) == len(made):
-            raise InputError(f"stress.changes.{name}: {refusals[0]}")
-    return made
-
-
-def _made(planned: Planned, point: int, change: Change) -> Made:
-    keys = change.edit(planned.scenarios[point])
+def _changed(planned: Planned, point: int, usual: Changed, change: Change) -> Changed | Unfit:
+    keys, drawn = change.edit(usual.case.scenario), usual.case.drawn
     if not isinstance(keys, dict):
-        return keys
-    drawn = planned.plan.drawn_at(point)
+        return keys if isinstance(keys, Unfit) else usual._replace(idle=keys.reason)
     if clashes := [axis for axis, sweep in drawn.items() if overlap(sweep.key, keys)]:
         return Unfit(f"it would also set what the axis {clashes[0]!r} draws")
     try:
-        scenario = planned.with_keys(point, keys)
+        case = Case(planned.with_keys(point, keys), drawn)
     except InputError as error:
         return Unfit(str(error))
-    digest = digest_of(case := Case(scenario, drawn))
-    if digest == digest_of(Case(planned.scenarios[point], drawn)):
-        return Needless("it changes nothing")
-    idle = idle_keys(Parts(scenario))
+    if (digest := digest_of(case)) == usual.digest:
+        return usual._replace(idle="it changes nothing")
+    idle = idle_keys(Parts(case.scenario))
     reasons = [idle.get(key) for key, _ in leaves(keys)]
     return Changed(case, digest, keys, reasons[0] if reasons and all(reasons) else None)
 
 
-def _reason_to_leave_out(before: list[str], sides: list[Made], own: int) -> str | None:
-    """`before` has the digests as they were. The first `own` are the variant's."""
-    if unfit := [one.reason for one in sides if isinstance(one, Unfit)]:
-        return unfit[0]
-    idle = [one.idle if isinstance(one, Changed) else one.reason for one in sides]
-    if all(idle):
-        return idle[0]
-    after = [
-        one.digest if isinstance(one, Changed) else old
-        for one, old in zip(sides, before, strict=True)
-    ]
-    if after[0] in after[own:] and before[0] not in before[own:]:
+def _why_pointless(before: Side, after: Side, own: int) -> str | None:
+    """The first `own` of each side are the variant's."""
+    if all(one.idle for one in after):
+        return after[0].idle
+    old, new = ([one.digest for one in side] for side in (before, after))
+    if new[0] in new[own:] and old[0] not in old[own:]:
         return "it would make the variant the same as its baseline"
     return None
 
 
-def _trial(change: str, points: list[int], sides: list[Made], usual: list[Case]) -> StressTrial:
-    changed = [one for one in sides if isinstance(one, Changed)]
-    cases = [*(usual[point] for point in points), *(one.case for one in changed)]
+def _trial(name: str, points: list[int], before: Side, after: Side) -> StressTrial:
+    changed = [one for one in after if one.keys]
     return StressTrial(
-        change=change,
+        change=name,
         points=points,
-        runs=[one.digest if isinstance(one, Changed) else None for one in sides],
+        runs=[one.digest if one.keys else None for one in after],
         settings=strict_json(changed[0].keys),
         # A channel file gives the same channels under any seed.
         is_paired=all("seed" not in one.keys or one.case.scenario.recording for one in changed),
         is_exact=all(
             one.recording and not drawn and "draw" in dict(idle_in(one, Parts(one)))
-            for one, drawn in cases
+            for one, drawn in (side.case for side in before + changed)
         ),
     )
