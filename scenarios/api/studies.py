@@ -27,9 +27,8 @@ class StudySummary(list[dict[str, Any]]):
 
     def __repr__(self) -> str:
         plan = self._summary.plan
-        return (
-            f"<Study {plan.title!r}: {counted(len(self), 'point')}, {counted(plan.draws, 'draw')}>"
-        )
+        size = f"{counted(len(self), 'point')}, {counted(plan.draws, 'draw')}"
+        return f"<Study {plan.title!r}: {size}>"
 
     def _repr_html_(self) -> str:
         from scenarios.reports.study.results import results_grid
@@ -39,13 +38,8 @@ class StudySummary(list[dict[str, Any]]):
     def rows(self) -> list[dict[str, Any]]:
         """The rows with one type a column, for a data frame. What is missing is NaN, or ""."""
         texts = {"baseline", *(key for row in self for key in row if isinstance(row[key], str))}
-        return [
-            {
-                key: ("" if key in texts else math.nan) if row[key] is None else row[key]
-                for key in row
-            }
-            for row in self
-        ]
+        blank = {key: "" if key in texts else math.nan for row in self for key in row}
+        return [{key: blank[key] if row[key] is None else row[key] for key in row} for row in self]
 
     def plot(self, ax: "Axes | None" = None, figure: str | None = None, **at: Any) -> "Axes":
         """Draw a panel of one of the study's figures, by default the first; return the axes.
@@ -136,11 +130,7 @@ def scenario_of_row(folder: Path, row: int) -> Scenario:
     stored, notes = stored_row(folder, (draw, point)), []
     if stored and (doubt := doubt_about(stored, plan.points[point].scheme, own_fingerprints(plan))):
         scheme, reason = doubt
-        notes.append(
-            warning(
-                f"the scheme {scheme!r} made row {row}, but {reason}; "
-                "this run may differ from the stored one."
-            )
-        )
+        cause = f"the scheme {scheme!r} made row {row}, but {reason}"
+        notes.append(warning(f"{cause}; this run may differ from the stored one."))
     keys, origin = plan.points[point].scenario, Origin(notes=tuple(notes))
     return scenario_in(draw, keys, plan.drawn_at(point), origin)

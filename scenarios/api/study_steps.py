@@ -20,12 +20,10 @@ from scenarios.studies.analysis import tables
 from scenarios.studies.analysis.aggregation import Summary, summarise
 from scenarios.studies.analysis.budget import budgets
 from scenarios.studies.execution.fingerprints import own_fingerprints
-from scenarios.studies.execution.runner import Backlog, Runner, ignored_in_error, show_progress
+from scenarios.studies.execution.runner import Runner, ignored_in_error, show_progress
 from scenarios.studies.execution.workers import open_pool, parts_in_a_study, pool_for
-from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned, plan_study
 from scenarios.studies.planning.name_checks import check_columns
-from scenarios.studies.planning.plan import Plan, Probe
 from scenarios.studies.planning.study_file import Source
 from scenarios.studies.resuming import plan_again
 from scenarios.studies.storage.journal import Journal
@@ -66,20 +64,20 @@ def run_and_report(
     plan = planned.plan.model_copy(update={"fingerprints": own_fingerprints(planned.plan)})
     plan = plan.model_copy(update={"parameters": study_parameters(plan)})
     with open_folder(out, plan, options.mat) as journal:
-        own, extra = Backlog(journal, planned.cases, options.rerun_changed), None
+        own, extra = Runner(journal, planned.cases, options.rerun_changed), None
         if stress:
             extra = _begin_stress(out, own, stress, options.rerun_changed)
         if own.missing or (extra and extra.missing):
-            _run_missing(planned, own, extra, options)
+            _run(planned, own, extra, options)
         return _write_outputs(out, journal, options.mat)
 
 
-def _begin_stress(out: Path, own: Backlog, stress: PlannedStress, rerun_changed: bool) -> Backlog:
+def _begin_stress(out: Path, own: Runner, stress: PlannedStress, rerun_changed: bool) -> Runner:
     outputs = writing.outputs_in(out, "stress").values()
     writing.guard(outputs, new_study=stored_stress(own.journal) is None)
     journal = Journal(own.journal.database, own.journal.plan, list(stress.cases))
     store_stress(journal, stress.plan)
-    extra = Backlog(journal, list(stress.cases.values()), rerun_changed)
+    extra = Runner(journal, list(stress.cases.values()), rerun_changed)
     parts = f"{own.missing:,} of the study, and {extra.missing:,} of its stress test"
     hint = "; stress.at picks fewer points" if extra.missing else ""
     total = own.missing + extra.missing
@@ -89,9 +87,7 @@ def _begin_stress(out: Path, own: Backlog, stress: PlannedStress, rerun_changed:
     return extra
 
 
-def _run_missing(
-    planned: Planned, own: Backlog, extra: Backlog | None, options: StudyOptions
-) -> None:
+def _run(planned: Planned, own: Runner, extra: Runner | None, options: StudyOptions) -> None:
     journal, plan, probes = own.journal, own.journal.plan, planned.probes
     if not options.rerun_changed:  # now, while the user can still save the time
         for warning in warnings_of(Counter(own.doubts.values())):
@@ -99,34 +95,33 @@ def _run_missing(
     proving = [one for one in planned.scenarios if parts_in_a_study(one).needs_optimum]
     for scenario in {central_problem(one): one for one in proving if one.controller.gap}.values():
         tell_cost(scenario, plan.draws)
-    everything: list[Case | Probe] = [*own.cases, *(probes or []), *(extra.cases if extra else [])]
-    schemes = [one.scenario.protocol.scheme for one in everything]
+    scenarios = [*planned.scenarios, *(probe.scenario for probe in probes or [])]
+    scenarios += [case.scenario for case in extra.cases] if extra else []
+    schemes = [one.protocol.scheme for one in scenarios]
     with open_pool(options.workers, options.scheduler) as pool:
         workers = pool_for(schemes, pool, options.workers == 1)
         if own.missing:
             journal.remove(own.to_replace)
-            with show_progress(own.finished, own.total) as advance:
+            with show_progress(own.finished, own.missing) as advance:
                 if probes is not None:
-                    journal.findings = ignored_in_error(plan, planned.scenarios, probes, workers)
-                runner = Runner(journal, own.cases, workers, advance)
+                    journal.findings = ignored_in_error(planned, workers)
                 if plan.shown_details and not own.finished:  # a misspelling need not cost all draws
-                    runner.run(draws=1)
+                    own.run(1, workers, advance)
                     _check_columns(journal, is_final=False)
-                runner.run(plan.draws)
+                own.run(plan.draws, workers, advance)
         if extra and extra.missing:
             _check_columns(journal, is_final=True)
             extra.journal.remove(extra.to_replace)
-            with show_progress(extra.finished, extra.total) as advance:
-                Runner(extra.journal, extra.cases, workers, advance).run(plan.draws)
+            with show_progress(extra.finished, extra.missing) as advance:
+                extra.run(plan.draws, workers, advance)
 
 
 def redraw(folder: Path, mat: bool) -> Reported:
     with open_folder(folder) as journal:
         plan = journal.plan
         plan = plan.model_copy(update={"fingerprints": plan.fingerprints | own_fingerprints(plan)})
-        journal.plan = plan.model_copy(
-            update={"parameters": plan.parameters or study_parameters(plan)}
-        )
+        parameters = plan.parameters or study_parameters(plan)
+        journal.plan = plan.model_copy(update={"parameters": parameters})
         return _write_outputs(folder, journal, mat)
 
 
@@ -150,21 +145,16 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
         writing.remove_ours([budget])
     if matlab.asked_for or matlab.is_ours():  # never leave one that the rest has outgrown
         tables.write_mat(matlab.path, folder / writing.RUNS_FILE, summary)
-    if stressed:
-        _write_stress(folder, summary.plan, stressed)
+    of_stress = writing.outputs_in(folder, "stress").values()
+    if stressed and stressed.findings:
+        writing.guard(of_stress)
+        tables.write_csv(folder / writing.STRESS_FILE, stress_rows(summary.plan, stressed))
+        save_stress_figure(folder, summary.plan, stressed)
+    elif stressed:
+        writing.remove_ours(of_stress)
     write_tables(folder, summary)
     write_page(folder, summary, stressed, save_figures(folder, summary))
     for output in (budget, matlab):
         if output.path.exists() and not output.is_ours():
             print(f"{output.path} is not this study's, and was left as it is.", file=sys.stderr)
     return summary, stressed
-
-
-def _write_stress(folder: Path, plan: Plan, stressed: Stressed) -> None:
-    outputs = writing.outputs_in(folder, "stress").values()
-    if stressed.findings:
-        writing.guard(outputs)
-        tables.write_csv(folder / writing.STRESS_FILE, stress_rows(plan, stressed))
-        save_stress_figure(folder, plan, stressed)
-    else:
-        writing.remove_ours(outputs)

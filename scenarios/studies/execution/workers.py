@@ -29,7 +29,7 @@ from scenarios.studies.planning.columns import Row, failed_row, row_of
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.storage.journal import RunKey
 
-Pending = Future[list[tuple[RunKey, Row]]]
+Rows = list[tuple[RunKey, Row]]
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 
@@ -43,17 +43,13 @@ class Task:
     pickled: Mapping[str, PickledScheme]  # of the runs' schemes, unless they stay in this process
 
 
-def task_of(
-    runs: Sequence[RunKey], cases: Sequence[Case], pickled: Mapping[str, PickledScheme]
-) -> Task:
-    names = {cases[point].scenario.protocol.scheme for _, point in runs}
-    return Task(
-        [((draw, point), _with_its_gains(cases[point].at(draw))) for draw, point in runs],
-        {name: pickled[name] for name in names & pickled.keys()},
-    )
+def task_of(runs: list[RunKey], cases: list[Case], pickled: dict[str, PickledScheme]) -> Task:
+    scenarios = [((draw, point), _with_its_gains(cases[point].at(draw))) for draw, point in runs]
+    names = {scenario.protocol.scheme for _, scenario in scenarios}
+    return Task(scenarios, {name: pickled[name] for name in names & pickled.keys()})
 
 
-def perform(task: Task) -> list[tuple[RunKey, Row]]:
+def perform(task: Task) -> Rows:
     optima, rows = SharedOptima(), []
     for run, scenario in task.runs:
         if (name := scenario.protocol.scheme) in task.pickled:
@@ -139,9 +135,8 @@ class ClusterPool:
         try:
             import distributed
         except ImportError:
-            raise InputError(
-                '--scheduler needs Dask; install it with pip install ".[cluster]"'
-            ) from None
+            mend = 'install it with pip install ".[cluster]"'
+            raise InputError(f"--scheduler needs Dask; {mend}") from None
         # Its client logs tracebacks for a lost scheduler, which the runner reports in a line.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
@@ -216,13 +211,9 @@ def pool_for(schemes: Iterable[str], pool: Pool, is_alone: bool) -> WorkerPool:
 def _object_to(name: str, trouble: str) -> None:
     cause = f"the scheme {name!r} cannot be sent to a worker ({trouble})"
     mend = "make files, locks and the like in its __init__"
+    alone = "--workers 1 (in Python, workers=1)"
     if not is_importable(SCHEMES[name]):
-        raise InputError(f"{cause}; {mend}, or use --workers 1 (in Python, workers=1)")
+        raise InputError(f"{cause}; {mend}, or use {alone}")
     # Earlier releases ran such a scheme, though as its file has it, so it is not refused.
-    print(
-        warning(
-            f"{cause}, so the study runs in this process alone, as with --workers 1 "
-            f"(in Python, workers=1). To use more, {mend}."
-        ),
-        file=sys.stderr,
-    )
+    effect = f"the study runs in this process alone, as with {alone}"
+    print(warning(f"{cause}, so {effect}. To use more, {mend}."), file=sys.stderr)
