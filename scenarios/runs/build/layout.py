@@ -6,16 +6,8 @@ import numpy as np
 
 from basestations.arrays import Complexes, Floats
 from basestations.processes.setup import GEOMETRY_STREAM
+from basestations.radio import geometry as plane
 from basestations.radio import urban_macro as uma
-from basestations.radio.geometry import (
-    PROPAGATION,
-    hexagonal_sites,
-    in_disc,
-    in_hexagon,
-    in_sector,
-    nearest_image,
-    normal_field,
-)
 from scenarios.schema.cells import GeometryKeys
 from scenarios.schema.scenario import Scenario
 
@@ -40,7 +32,7 @@ def site_distances(layout: Layout, geometry: GeometryKeys) -> Floats:
 
 def _by_kind(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     cells = scenario.cells
-    sites = iter(hexagonal_sites(len(cells), geometry.spacing))
+    sites = iter(plane.hexagonal_sites(len(cells), geometry.spacing))
     placed = {
         index: next(sites) if cell.position is None else complex(*cell.position)
         for index, cell in enumerate(cells)
@@ -49,15 +41,17 @@ def _by_kind(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     host = next((placed[index] for index, cell in enumerate(cells) if cell.kind == "macro"), 0)
     stations, users = [], []
     for index, cell in enumerate(cells):
-        inside_host = host + in_hexagon(_rng(scenario, STATION, index), 1, geometry.spacing)[0]
+        inside_host = (
+            host + plane.in_hexagon(_rng(scenario, STATION, index), 1, geometry.spacing)[0]
+        )
         stations.append(placed.get(index, inside_host))
         rng = _rng(scenario, USERS, index)
         if cell.user_positions is not None:
             users.append(np.array([complex(*position) for position in cell.user_positions]))
         elif cell.kind == "macro":
-            users.append(stations[-1] + in_hexagon(rng, cell.users, geometry.spacing))
+            users.append(stations[-1] + plane.in_hexagon(rng, cell.users, geometry.spacing))
         else:
-            users.append(stations[-1] + in_disc(rng, cell.users, geometry.femto_radius))
+            users.append(stations[-1] + plane.in_disc(rng, cell.users, geometry.femto_radius))
     everyone, gains = np.concatenate(users), []
     for index, (cell, station) in enumerate(zip(cells, stations, strict=True)):
         if geometry.shadowing_distance is None:
@@ -66,20 +60,20 @@ def _by_kind(scenario: Scenario, geometry: GeometryKeys) -> Layout:
             shadow = np.concatenate([rng.standard_normal(len(own)) for rng, own in pairs])
         else:
             rng = _rng(scenario, FIELD, index)
-            shadow = normal_field(rng, everyone, geometry.shadowing_distance)
+            shadow = plane.normal_field(rng, everyone, geometry.shadowing_distance)
         distance = abs(_seen_from(station, everyone, geometry, len(cells))).astype(float)
-        gains.append(PROPAGATION[cell.kind].gain(distance, shadow * geometry.shadowing))
+        gains.append(plane.PROPAGATION[cell.kind].gain(distance, shadow * geometry.shadowing))
     return Layout(np.array(stations), users, np.array(gains))
 
 
 def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     """A site's three sectors share its line of sight, its building loss and its shadowing."""
     cells, carrier = scenario.cells, (scenario.channel.carrier or 0) / 1e9
-    sites, users, terminals = hexagonal_sites(len(cells) // 3, geometry.spacing), [], []
+    sites, users, terminals = plane.hexagonal_sites(len(cells) // 3, geometry.spacing), [], []
     for index, cell in enumerate(cells):
         if cell.user_positions is None:
             sector = geometry.spacing, uma.SECTORS[index % 3], uma.LEAST_DISTANCE
-            offsets = in_sector(_rng(scenario, USERS, index), cell.users, *sector)
+            offsets = plane.in_sector(_rng(scenario, USERS, index), cell.users, *sector)
             users.append(sites[index // 3] + offsets)
         else:
             users.append(np.array([complex(*position) for position in cell.user_positions]))
@@ -101,7 +95,9 @@ def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
         for kind, usual in enumerate(uma.SHADOWING_DISTANCES if geometry.shadowing else ()):
             # With one distance for all, one field serves all, so that a spot has one value.
             rng = _rng(scenario, FIELD, index, 0 if geometry.shadowing_distance else kind)
-            field = normal_field(rng, everyone[state == kind], geometry.shadowing_distance or usual)
+            field = plane.normal_field(
+                rng, everyone[state == kind], geometry.shadowing_distance or usual
+            )
             loss[state == kind] += uma.SHADOWING[kind] * field
         azimuths = np.angle(offset, deg=True) - np.array(uma.SECTORS)[:, None]
         losses.append(loss - uma.antenna_gain(azimuths, distance, all_terminals.height))
@@ -109,7 +105,11 @@ def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
 
 
 def _seen_from(site: complex, users: Complexes, geometry: GeometryKeys, sites: int) -> Complexes:
-    return nearest_image(users - site, sites, geometry.spacing) if geometry.wrap else users - site
+    return (
+        plane.nearest_image(users - site, sites, geometry.spacing)
+        if geometry.wrap
+        else users - site
+    )
 
 
 def _rng(scenario: Scenario, *key: int) -> np.random.Generator:

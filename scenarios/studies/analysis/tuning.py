@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,8 @@ NO_CHOICE = Tuning(np.zeros(1, np.int64), np.zeros(1), 0.0)
 def tune(samples: Sequence[Sample], measure: str) -> Tuning:
     """With the draws in a circle, each takes the candidate that is best on the half after it.
 
-    So no draw chooses for itself, and no two choose for each other. If all other draws chose,
-    the scores would be correlated, and their interval far too narrow.
+    So no draw chooses for itself, and of three or more, no two choose for each other. If all
+    other draws chose, the scores would be correlated, and their interval far too narrow.
     """
     if len(samples) == 1:
         return NO_CHOICE
@@ -46,11 +47,11 @@ def tune(samples: Sequence[Sample], measure: str) -> Tuning:
     choosers = max((groups - 1) // 2, 1)
     by_group = np.zeros(groups, np.int64)
     for own in range(groups):
-        halves = (values[(group - own - 1) % groups < choosers] for values, group in pools)
-        by_group[own] = np.argmax([_merit(half, measure) for half in halves])
-    merits = np.array([_merit(values, measure) for values, _ in pools])
+        halves = [values[(group - own - 1) % groups < choosers] for values, group in pools]
+        by_group[own] = _merits(halves, measure).argmax()
+    merits = _merits([values for values, _ in pools], measure)
     scored = [values[by_group[group] == number] for number, (values, group) in enumerate(pools)]
-    merit = _merit(np.concatenate(scored), measure)
+    merit = float(_merits([np.concatenate(scored)], measure)[0])
     shortfall = max(float(merits.max()) - merit, 0) if merit > -math.inf else 0.0
     return Tuning(by_group, merits, shortfall)
 
@@ -61,11 +62,13 @@ def pooled(sample: Sample, groups: int) -> tuple[Floats, Ints]:
     return np.concatenate(sample), group
 
 
-def _merit(values: Floats, measure: str) -> float:
-    if not len(values):
-        return -math.inf
-    level = np.percentile(values, EDGE_PERCENTILE) if measure in POOLED else values.mean()
-    return better_of(measure) * float(level)
+def _merits(pools: list[Floats], measure: str) -> Floats:
+    """A mean over fewer runs than another's, as when some failed, may be of easy draws alone."""
+    needed = 1 if measure in POOLED else max(1, *map(len, pools))
+    level = partial(np.percentile, q=EDGE_PERCENTILE) if measure in POOLED else np.mean
+    return np.array(
+        [better_of(measure) * level(p) if len(p) >= needed else -math.inf for p in pools]
+    )
 
 
 def tunings_of(journal: Journal) -> list[Tuning]:

@@ -178,7 +178,7 @@ def _drop_overridden_axes(own: dict[str, Any], overrides: Mapping[str, Any]) -> 
     mentioned = []
     for key, value in leaves(dict(overrides)):
         is_axis = key.startswith("axes.") and key.endswith(".key")
-        mentioned += _listed(value) if is_axis else [re.sub(r"^variants\.[^.]+\.", "", key)]
+        mentioned += _listed(value) if is_axis else [key]
     for name, axis in list(axes.items()):
         gives_way = isinstance(axis, dict) and (axis.get("between") or axis.get("tune"))
         if gives_way and overlap(_listed(axis.get("key")), mentioned):
@@ -208,16 +208,16 @@ def variant_of(study: Study, name: str) -> tuple[dict[str, Any], list[str], list
     keys = dict(flattened(study.variants.get(name, {})))
     ignored = _listed(keys.pop("ignores", []))
     require(f"variants.{name}.ignores", "axis", ignored, study.axes)
-    swept, idle = [axis for axis in study.axes if axis not in ignored], []
-    for axis in study.axes:
-        held = [key for key in keys if _overwrites(study.axes[axis].key, key)]
-        if held and axis in swept:
+    swept, idle = [], []
+    for axis, stated in study.axes.items():
+        held = [key for key in keys if _overwrites(stated.key, key)]
+        if not held:
+            (idle if axis in ignored else swept).append(axis)
+        elif not (axis in ignored or stated.between or stated.tune):  # those give way to it
+            mend = f'remove the key, or add ignores = ["{axis}"]'
             raise InputError(
-                f"variants.{name}: the axis {axis!r} would replace its {held[0]}; "
-                f'remove the key, or add ignores = ["{axis}"]'
+                f"variants.{name}: the axis {axis!r} would replace its {held[0]}; {mend}"
             )
-        if not held and axis in ignored:
-            idle.append(axis)
     return keys, swept, idle
 
 

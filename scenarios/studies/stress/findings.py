@@ -127,6 +127,7 @@ class Observations:
             verdict = UNCLEAR if assessment.verdict == HOLDS else assessment.verdict
             assessment = Assessment(verdict, assessment.margin, note=gap)
         sign = judging.sign_after(evidence, alpha, trial.is_exact)
+        sign = judging.UNSURE if doubt or gap else sign
         return StressFinding(trial, reported[0], evidence, assessment, sign)
 
     def warnings(self) -> Iterator[str]:

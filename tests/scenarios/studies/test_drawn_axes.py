@@ -171,7 +171,6 @@ def test_bad_ranges_are_refused_before_any_run(tmp_path, keys, error):
         ("latency", {"protocol.period": "2.1 ms"}, "period"),
         ("latency", {"cells.1.offset": 0}, "timers"),
         ("lost-blocks", {"axes.p": {"key": "protocol.period", "values": [0.003]}}, "period"),
-        ("lost-blocks", {"variants.half.link_adaptation.block_error": 0.2}, "target"),
         ("cell-edge", {"protocol.power_ratio": 0.1}, "ratio"),
     ],
 )
@@ -179,6 +178,11 @@ def test_a_drawn_or_tuned_axis_gives_way_to_an_override_of_its_key(study, keys, 
     assert plan_study(study, {}).plan.axes.keys() - plan_study(study, keys).plan.axes.keys() == {
         gone
     }
+
+
+def test_a_variant_that_sets_the_key_holds_it_and_the_others_keep_the_axis():
+    plan = plan_study("lost-blocks", {"variants.half.link_adaptation.block_error": 0.2}).plan
+    assert plan.sweeps("none", "target") and not plan.sweeps("half", "target")
 
 
 def round_number_notes(keys):

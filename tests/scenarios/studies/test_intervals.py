@@ -143,7 +143,7 @@ def test_a_few_draws_that_agree_are_not_taken_for_certainty(draws, warns):
 
 
 def test_three_draws_give_no_interval_and_say_why(tmp_path, capsys):
-    short = {"draws": 3, "protocol.horizon": 0.2, "protocol.warmup": 0.1}
+    short = {"draws": 3, "measure": "edge_rate", "protocol.horizon": 0.2, "protocol.warmup": 0.1}
     run_study("two-fair", tmp_path, short, workers=1)
     (row,) = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
     assert row["edge_rate"] and row["sum_rate_low"]

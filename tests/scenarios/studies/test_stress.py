@@ -221,12 +221,12 @@ def test_failed_runs_or_a_changed_scheme_keep_a_gain_from_holding(tmp_path):
 
     def outcome(**flags):
         (row,) = run_study(STILL, tmp_path, keys, stress=True, **flags).stress
-        return f"{row['verdict']}: {row['note']}"
+        return f"{row['sign']}, {row['verdict']}: {row['note']}"
 
-    assert outcome().startswith("unclear: runs failed in")
+    assert outcome().startswith("unsure, unclear: runs failed in")
     Mine.odds = 0
-    assert outcome().startswith("unclear: the scheme has changed")
-    assert outcome(rerun_changed=True).startswith("holds")
+    assert outcome().startswith("unsure, unclear: the scheme has changed")
+    assert outcome(rerun_changed=True).startswith(("gain, holds", "loss, holds"))
 
 
 def test_a_released_folder_takes_a_stress_test_of_its_percentile(tmp_path):

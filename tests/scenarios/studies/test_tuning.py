@@ -129,6 +129,12 @@ def test_an_option_that_changes_only_luck_gains_nothing(tmp_path):
     assert abs(np.mean(scores) - 0.5) < 0.05 < 0.1 < np.mean(winners) - 0.5 and covers >= 13
 
 
+def test_a_value_does_not_win_by_lacking_the_measure_in_hard_draws():
+    times = [[[1], [9], [1], [9]] * 2, [[2], [], [2], []] * 2]
+    tuning = tune(times, "detected_s")
+    assert tuning.best == 0 and not tuning.by_group.any()
+
+
 def test_no_draw_has_a_say_in_its_own_value():
     rng = np.random.default_rng(0)
     for draws in (2, 3, 7, 8):
