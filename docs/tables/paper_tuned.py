@@ -9,7 +9,7 @@ import tempfile
 from scenarios import run_study
 
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 10
-LIMITS = ["1e-6 p", "1e-5 p", "1e-4 p", "1e-3 p", "1e-2 p"]
+LIMITS = [f"1e-{exponent} p" for exponent in (9, 7, 6, 5, 4, 3, 1)]
 STUDY = {
     "seed": 41,
     "draws": max(DRAWS, 2),
