@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -22,7 +21,7 @@ from scenarios.runs.optima import OnProgress, SharedOptima, cost_of_proofs
 from scenarios.runs.record import Record
 from scenarios.runs.simulate import record_of
 from scenarios.runs.trace import save_trace
-from scenarios.schema.errors import InputError, suggestion
+from scenarios.schema.errors import InputError, suggestion, tell
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import validated
 
@@ -163,7 +162,7 @@ def simulate(scenario: Scenario, *, trace: bool = False) -> Result:
         raise TypeError("scenario: pass what load() returns, as in simulate(load('two-macro'))")
     parts = Parts(scenario)
     if parts.needs_optimum:
-        tell_cost(scenario)
+        tell(*cost_of_proofs(scenario))
     return result_of(parts, notes_on(parts), trace)
 
 
@@ -180,17 +179,12 @@ def compare(scenario: Scenario) -> Comparison:
 
     The keys are the schemes' names, and "average, negotiated" and "peak, negotiated".
     """
-    tell_cost(scenario)
+    tell(*cost_of_proofs(scenario))
     runnable, refused = runnable_schemes(scenario)
     results = Comparison({name: Result._of(one) for name, one in run_together(runnable).items()})
     own = (name for name in refused if not is_built_in(name.partition(",")[0]))
     results._left_out = tuple(f"Left out {name}. {refused[name]}" for name in own)
     return results
-
-
-def tell_cost(scenario: Scenario, draws: int = 1) -> None:
-    for note in cost_of_proofs(scenario, draws):
-        print(note, file=sys.stderr)
 
 
 def load_result(path: str | Path) -> Result:

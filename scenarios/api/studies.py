@@ -1,14 +1,13 @@
 """Running, reporting and reopening a study. The heavy libraries load only when one is."""
 
 import math
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios.api.runs import axes_or_new
 from scenarios.reports.wording import counted, html_table
-from scenarios.schema.errors import InputError, warning
+from scenarios.schema.errors import InputError, tell, warning
 from scenarios.schema.scenario import Origin, Scenario
 
 if TYPE_CHECKING:
@@ -76,9 +75,7 @@ def run_study(
     """
     from scenarios.api.study_steps import StudyOptions, run_and_report
 
-    options = StudyOptions(
-        workers=workers, scheduler=scheduler, mat=mat, rerun_changed=rerun_changed, stress=stress
-    )
+    options = StudyOptions(workers, scheduler, mat, rerun_changed, stress)
     return _rows(*run_and_report(study, Path(out), overrides or {}, options))
 
 
@@ -98,10 +95,9 @@ def _rows(summary: "Summary", stressed: "Stressed | None") -> StudySummary:
 
     rows = StudySummary(summary_rows(summary))
     rows._summary, rows._warnings, rows.stress = summary, warnings(summary, stressed), []
-    for caveat in rows._warnings:
-        print(caveat, file=sys.stderr)
+    tell(*rows._warnings)
     if stressed and stressed.findings:
-        print(stress_headline(stressed), file=sys.stderr)
+        tell(stress_headline(stressed))
         rows.stress = list(stress_rows(summary.plan, stressed))
     return rows
 
@@ -112,8 +108,7 @@ def load_row(folder: str | Path, row: int) -> Scenario:
     If your scheme has changed since it made that row, this says so, as do the result's `notes`.
     """
     scenario = scenario_of_row(Path(folder), row)
-    for note in scenario.origin.notes:
-        print(note, file=sys.stderr)
+    tell(*scenario.origin.notes)
     return scenario
 
 

@@ -1,6 +1,5 @@
 """A study from its file to its report."""
 
-import sys
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import writing
-from scenarios.api.runs import tell_cost
 from scenarios.reading.documents import locate
 from scenarios.reports.parameters import study_parameters
 from scenarios.reports.study.figures import save_figures
 from scenarios.reports.study.report import write_page, write_tables
 from scenarios.reports.study.stress import save_stress_figure
-from scenarios.runs.optima import central_problem
-from scenarios.schema.errors import InputError
+from scenarios.runs.optima import central_problem, cost_of_proofs
+from scenarios.schema.errors import InputError, tell
 from scenarios.studies.analysis import tables
 from scenarios.studies.analysis.aggregation import Summary, summarise
 from scenarios.studies.analysis.budget import budgets
@@ -33,7 +31,7 @@ from scenarios.studies.stress.findings import Stressed, notes_on_draws, stress_f
 from scenarios.studies.stress.trials import PlannedStress, plan_stress, store_stress, stored_stress
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class StudyOptions:
     """The command's flags, which `run_study` explains."""
 
@@ -80,21 +78,18 @@ def _begin_stress(out: Path, own: Runner, stress: PlannedStress, rerun_changed: 
     extra = Runner(journal, list(stress.cases.values()), rerun_changed)
     parts = f"{own.missing:,} of the study, and {extra.missing:,} of its stress test"
     hint = "; stress.at picks fewer points" if extra.missing else ""
-    total = own.missing + extra.missing
-    print(f"In all, {total:,} runs are missing: {parts}{hint}", file=sys.stderr)
-    for note in notes_on_draws(stress.plan, own.journal.plan.draws):
-        print(note, file=sys.stderr)
+    tell(f"In all, {own.missing + extra.missing:,} runs are missing: {parts}{hint}")
+    tell(*notes_on_draws(stress.plan, own.journal.plan.draws))
     return extra
 
 
 def _run(planned: Planned, own: Runner, extra: Runner | None, options: StudyOptions) -> None:
     journal, plan, probes = own.journal, own.journal.plan, planned.probes
     if not options.rerun_changed:  # now, while the user can still save the time
-        for warning in warnings_of(Counter(own.doubts.values())):
-            print(warning, file=sys.stderr)
+        tell(*warnings_of(Counter(own.doubts.values())))
     proving = [one for one in planned.scenarios if parts_in_a_study(one).needs_optimum]
     for scenario in {central_problem(one): one for one in proving if one.controller.gap}.values():
-        tell_cost(scenario, plan.draws)
+        tell(*cost_of_proofs(scenario, plan.draws))
     scenarios = [*planned.scenarios, *(probe.scenario for probe in probes or [])]
     scenarios += [case.scenario for case in extra.cases] if extra else []
     schemes = [one.protocol.scheme for one in scenarios]
@@ -156,5 +151,5 @@ def _write_outputs(folder: Path, journal: Journal, mat: bool) -> Reported:
     write_page(folder, summary, stressed, save_figures(folder, summary))
     for output in (budget, matlab):
         if output.path.exists() and not output.is_ours():
-            print(f"{output.path} is not this study's, and was left as it is.", file=sys.stderr)
+            tell(f"{output.path} is not this study's, and was left as it is.")
     return summary, stressed

@@ -5,7 +5,7 @@ import os
 import sys
 
 from scenarios.cli.app import app
-from scenarios.schema.errors import LESS_MEMORY, InputError, StudyStopped
+from scenarios.schema.errors import LESS_MEMORY, InputError, StudyStopped, tell
 
 
 def main() -> None:
@@ -18,11 +18,11 @@ def main() -> None:
     try:
         app(arguments)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        tell(f"Error: {error}")
         sys.exit(2)
     except StudyStopped as error:
-        print(f"Stopped: {error}", file=sys.stderr)
+        tell(f"Stopped: {error}")
         sys.exit(1)
     except MemoryError:
-        print(f"Stopped: out of memory; {LESS_MEMORY}", file=sys.stderr)
+        tell(f"Stopped: out of memory; {LESS_MEMORY}")
         sys.exit(1)

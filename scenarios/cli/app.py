@@ -1,18 +1,18 @@
 """The subcommands and their arguments. Their work loads only when asked for, to keep help quick."""
 
-import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option, Typer
 
 from scenarios.reading.documents import DEFAULT_PRESET, preset_kind, presets
+from scenarios.reading.overrides import parse_settings
 from scenarios.runs.version import VERSION
-from scenarios.schema.errors import InputError, suggestion
+from scenarios.schema.errors import InputError, suggestion, tell
 
-app = typer.Typer(
+app = Typer(
     help="Simulate OFDMA base stations that cooperate by messages over a backhaul.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -28,32 +28,30 @@ def _scenarios() -> list[str]:
 def _print_version(is_asked: bool) -> None:
     if is_asked:
         print(f"cellcoop {VERSION}")
-        raise typer.Exit
+        raise Exit
 
 
 _SCENARIO_HELP = "A preset's name, a scenario file or a saved result.json."
+_STUDY_HELP = "A preset's name, a study file, or the --out folder to resume its stored plan."
+_SET_HELP = "Change a key, as in backhaul.latency=20ms. Repeatable."
 _PLUGIN_HELP = "Run this Python file first, for the schemes that it registers. Repeatable."
+_RUN_FOLDER_HELP = "Save the result, its trace, a figure and a replay."
 _ALL_HELP = "Add the schemes for fair scheduling, where the aim is the sum rate."
+_WORKERS_HELP = "Local processes. By default one a core."
+_SCHEDULER_HELP = "Run on this Dask scheduler instead."
 _RERUN_HELP = "Replace the stored runs of a scheme that has changed since."
+_STRESS_HELP = "Test each gain with one setting changed at a time."
+_VERSION_HELP = "Show the version and exit."
 
-_preset_argument = partial(typer.Argument, autocompletion=presets)
-ScenarioArgument = Annotated[str, typer.Argument(help=_SCENARIO_HELP, autocompletion=_scenarios)]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a key, as in backhaul.latency=20ms. Repeatable."
-    ),
-]
-PluginOption = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE", help=_PLUGIN_HELP)
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-RunFolderOption = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Save the result, its trace, a figure and a replay."),
-]
-Folder = Annotated[Path, typer.Argument(help="The --out folder of a study.")]
-MatOption = Annotated[bool, typer.Option("--mat", help="Also write study.mat, for MATLAB.")]
+_preset_argument = partial(Argument, autocompletion=presets)
+ScenarioArgument = Annotated[str, Argument(help=_SCENARIO_HELP, autocompletion=_scenarios)]
+SetOption = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help=_SET_HELP)]
+PluginOption = Annotated[list[Path] | None, Option("--plugin", metavar="FILE", help=_PLUGIN_HELP)]
+VersionOption = Annotated[bool, Option("--version", callback=_print_version, help=_VERSION_HELP)]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+RunFolderOption = Annotated[Path | None, Option(metavar="DIR", help=_RUN_FOLDER_HELP)]
+Folder = Annotated[Path, Argument(help="The --out folder of a study.")]
+MatOption = Annotated[bool, Option("--mat", help="Also write study.mat, for MATLAB.")]
 
 
 def _plugged_in(files: list[Path] | None) -> AbstractContextManager[None]:
@@ -71,11 +69,7 @@ def _show(summary: object) -> None:
 
 
 @app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
+def _options(version: VersionOption = False) -> None:
     pass
 
 
@@ -89,7 +83,6 @@ def run(
 ) -> None:
     """Simulate one scenario and summarise it."""
     from scenarios.cli import runs
-    from scenarios.reading.overrides import parse_settings
     from scenarios.runs.loading import load
 
     with _plugged_in(plugins):
@@ -101,12 +94,11 @@ def compare(
     scenario: ScenarioArgument = DEFAULT_PRESET,
     settings: SetOption = None,
     as_json: JsonOption = False,
-    every: Annotated[bool, typer.Option("--all", help=_ALL_HELP)] = False,
+    every: Annotated[bool, Option("--all", help=_ALL_HELP)] = False,
     plugins: PluginOption = None,
 ) -> None:
     """Run the schemes on the same channel, and show them in one table."""
     from scenarios.cli import runs
-    from scenarios.reading.overrides import parse_settings
 
     with _plugged_in(plugins):
         runs.compare(scenario, parse_settings(settings), as_json, every)
@@ -114,42 +106,27 @@ def compare(
 
 @app.command()
 def study(
-    study: Annotated[
-        str,
-        _preset_argument(
-            help="A preset's name, a study file, or the --out folder to resume its stored plan."
-        ),
-    ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to store it, or resume it.")],
+    study: Annotated[str, _preset_argument(help=_STUDY_HELP)],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to store it, or resume it.")],
     settings: SetOption = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. By default one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: Annotated[int | None, Option(metavar="N", help=_WORKERS_HELP)] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=_SCHEDULER_HELP)] = None,
     mat: MatOption = False,
     plugins: PluginOption = None,
-    rerun_changed: Annotated[bool, typer.Option("--rerun-changed", help=_RERUN_HELP)] = False,
-    stress: Annotated[
-        bool, typer.Option("--stress", help="Test each gain with one setting changed at a time.")
-    ] = False,
+    rerun_changed: Annotated[bool, Option("--rerun-changed", help=_RERUN_HELP)] = False,
+    stress: Annotated[bool, Option("--stress", help=_STRESS_HELP)] = False,
 ) -> None:
     """Run a study over many draws, and write its report."""
     from scenarios.api.study_steps import StudyOptions, run_and_report
-    from scenarios.reading.overrides import parse_settings
     from scenarios.reports.study.report import study_summary
 
-    options = StudyOptions(
-        workers=workers, scheduler=scheduler, mat=mat, rerun_changed=rerun_changed, stress=stress
-    )
+    options = StudyOptions(workers, scheduler, mat, rerun_changed, stress)
     with _plugged_in(plugins):
         try:
             reported = run_and_report(study, out, parse_settings(settings), options)
         except KeyboardInterrupt:
-            kept = "Finished runs are kept, and the same command resumes."
-            print(f"Interrupted. {kept}", file=sys.stderr)
-            raise typer.Exit(130) from None
+            tell("Interrupted. Finished runs are kept, and the same command resumes.")
+            raise Exit(130) from None
         _show(study_summary(*reported, out))
 
 
@@ -166,7 +143,7 @@ def report(folder: Folder, mat: MatOption = False, plugins: PluginOption = None)
 @app.command()
 def rerun(
     folder: Folder,
-    row: Annotated[int, typer.Argument(help="A number from the row column of runs.parquet.")],
+    row: Annotated[int, Argument(help="A number from the row column of runs.parquet.")],
     as_json: JsonOption = False,
     out: RunFolderOption = None,
     plugins: PluginOption = None,
@@ -186,7 +163,6 @@ def check(
     plugins: PluginOption = None,
 ) -> None:
     """Validate a file, and show how it was understood."""
-    from scenarios.reading.overrides import parse_settings
     from scenarios.reports.checked_input import input_summary
 
     with _plugged_in(plugins):

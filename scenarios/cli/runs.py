@@ -1,7 +1,6 @@
 """`cellcoop run`, `rerun` and `compare`."""
 
 import json
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,7 +22,7 @@ from scenarios.runs.notes.before import notes_on
 from scenarios.runs.objective import is_proven, objective_of
 from scenarios.runs.optima import OnProgress
 from scenarios.runs.own_code import blaming
-from scenarios.schema.errors import InputError, is_warning
+from scenarios.schema.errors import InputError, is_warning, tell
 from scenarios.schema.fields import strict_json
 from scenarios.schema.scenario import Scenario
 from scenarios.writing import failure_text, files_of_a_traced_run, prepare_folder
@@ -42,10 +41,8 @@ def compare(source: str, overrides: dict[str, Any], as_json: bool, every: bool) 
     if not (objective == "sum rate" or as_json or (objective == "fairness" and is_worth_it)):
         for parts in runnable.values():
             parts.needs_optimum = False
-    for note in (shared := comparing.notes_on_all(runnable)):
-        _tell(note)
-    for name, reason in refused.items():
-        _tell(f"Left out {name}. {reason}")
+    shared = comparing.notes_on_all(runnable)
+    tell(*shared, *(f"Left out {name}. {reason}" for name, reason in refused.items()))
     with waiting() as on_progress:
         results = comparing.run_together(runnable, on_progress, blaming)
     owners = defaultdict(list)
@@ -54,7 +51,7 @@ def compare(source: str, overrides: dict[str, Any], as_json: bool, every: bool) 
             if is_warning(note) and note not in shared:
                 owners[note].append(name)
     for note, names in owners.items():
-        _tell(note if len(names) == len(results) else f"{note} (Under {'; '.join(names)}.)")
+        tell(note if len(names) == len(results) else f"{note} (Under {'; '.join(names)}.)")
     if as_json:
         print(json.dumps({name: result.to_dict() for name, result in results.items()}))
     else:
@@ -68,12 +65,11 @@ def run(scenario: Scenario, as_json: bool, out: Path | None) -> None:
             prepare_folder(out, files)
     with blaming(scenario.protocol.scheme), waiting() as on_progress:
         parts = Parts(scenario)
-        for note in (before := notes_on(parts)):  # one may say that the run will take long
-            _tell(note)
+        before = notes_on(parts)
+        tell(*before)  # one may say that the run will take long
         result = result_of(parts, before, out is not None, on_progress)
         json.dumps(strict_json(result.details))  # which a user's scheme may fill with anything
-    for note in result.notes[len(before) :]:
-        _tell(note)
+    tell(*result.notes[len(before) :])
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
@@ -81,12 +77,7 @@ def run(scenario: Scenario, as_json: bool, out: Path | None) -> None:
     if out is not None:
         with _writing_to(out):
             result.save(out)
-        _tell(f"Saved {listed(files)} in {out}")
-
-
-def _tell(message: str) -> None:
-    """Say something that is not the result, and so stays out of standard output."""
-    print(message, file=sys.stderr, flush=True)
+        tell(f"Saved {listed(files)} in {out}")
 
 
 @contextmanager

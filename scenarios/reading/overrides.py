@@ -6,8 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from scenarios.schema.errors import InputError
 
 
@@ -66,6 +64,8 @@ def key_parts(key: str) -> list[str]:
 
 def plain_copy(value: Any) -> Any:
     """A deep copy in lists and dicts, so that overrides never reach the caller's own data."""
+    import numpy as np  # only here, so that the command's help does without it
+
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, dict):

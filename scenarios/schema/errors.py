@@ -1,5 +1,6 @@
-"""The errors that users meet."""
+"""The errors and notes that users meet."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -35,3 +36,9 @@ def warning(text: str) -> str:
 
 def is_warning(note: str) -> bool:
     return note.startswith(warning(""))
+
+
+def tell(*notes: str) -> None:
+    """Say what is not the result, and so stays out of standard output."""
+    for note in notes:
+        print(note, file=sys.stderr, flush=True)

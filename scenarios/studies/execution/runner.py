@@ -2,20 +2,18 @@
 
 import math
 import sqlite3
-import sys
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager, nullcontext
-from functools import partial
 
 from rich import progress
 from rich.console import Console
 
 from scenarios.runs.measures import METRICS
 from scenarios.runs.optima import central_problem
-from scenarios.schema.errors import LESS_MEMORY, StudyStopped, warning
+from scenarios.schema.errors import LESS_MEMORY, StudyStopped, tell, warning
 from scenarios.studies.execution.workers import Rows, WorkerPool, parts_in_a_study, perform, task_of
 from scenarios.studies.planning.columns import FAILED, failed_row
 from scenarios.studies.planning.drawn_axes import Case
@@ -142,12 +140,13 @@ def show_progress(finished: int, missing: int) -> Iterator[Callable[[int], None]
         *columns, "left", console=console, disable=no_bar, speed_estimate_period=600
     )
     job = bar.add_task("", total=total, completed=finished)
-    last_line, interval, say = time.monotonic(), 10.0, partial(print, file=sys.stderr)
+    last_line, interval = time.monotonic(), 10.0
+    say: Callable[[str], None] = tell
     if console.is_jupyter:  # whose bar would need widgets
         from IPython.display import Pretty, display
 
         handle = display(Pretty(""), display_id=True)
-        interval, say = 0.5, partial(lambda text: handle.update(Pretty(text)))
+        interval, say = 0.5, lambda text: handle.update(Pretty(text))
 
     def advance(runs: int) -> None:
         nonlocal last_line
@@ -157,7 +156,7 @@ def show_progress(finished: int, missing: int) -> Iterator[Callable[[int], None]
             last_line = time.monotonic()
             say(f"{done:,.0f} of {total:,} runs, about {left:,.0f} s left")
 
-    print(f"{missing:,} runs to do, {finished:,} already stored", file=sys.stderr)
+    tell(f"{missing:,} runs to do, {finished:,} already stored")
     with nullcontext() if bar.disable else bar:  # older Rich ends even a disabled bar with a line
         yield advance
     if console.is_jupyter:

@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,7 +20,7 @@ from scenarios.runs.notes.before import notes_on_inputs
 from scenarios.runs.optima import SharedOptima
 from scenarios.runs.own_code import fault_text, scheme_fault_text
 from scenarios.runs.simulate import record_of
-from scenarios.schema.errors import InputError, first_few, warning
+from scenarios.schema.errors import InputError, first_few, tell, warning
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.execution.fingerprints import PYTHON, SchemeDigest
 from scenarios.studies.execution.pickling import PickledScheme, is_importable, pickle_scheme
@@ -216,4 +215,4 @@ def _object_to(name: str, trouble: str) -> None:
         raise InputError(f"{cause}; {mend}, or use {alone}")
     # Earlier releases ran such a scheme, though as its file has it, so it is not refused.
     effect = f"the study runs in this process alone, as with {alone}"
-    print(warning(f"{cause}, so {effect}. To use more, {mend}."), file=sys.stderr)
+    tell(warning(f"{cause}, so {effect}. To use more, {mend}."))

@@ -18,7 +18,7 @@ from filelock import FileLock, Timeout
 
 from scenarios import writing
 from scenarios.reading.documents import presets, read_document
-from scenarios.schema.errors import InputError, StudyStopped
+from scenarios.schema.errors import InputError, StudyStopped, tell
 from scenarios.schema.validation import validated
 from scenarios.studies.planning.columns import Row
 from scenarios.studies.planning.plan import Plan
@@ -166,11 +166,8 @@ def _held_by_marker(folder: Path) -> Iterator[None]:
                 marker.unlink(missing_ok=True)
             elif marker != own:
                 raise _taken(marker)
-        print(
-            f"{folder} is on a file system without locks, so {own.name} stands in for one. "
-            "If this process is killed, you may have to delete that file.",
-            file=sys.stderr,
-        )
+        cause = f"{folder} is on a file system without locks, so {own.name} stands in for one"
+        tell(f"{cause}. If this process is killed, you may have to delete that file.")
         yield
     finally:
         with suppress(OSError):
