@@ -38,12 +38,10 @@ def plan_again(folder: Path, out: Path, overrides: Mapping[str, Any]) -> Planned
     with open_folder(folder) as journal:
         if stress := stored_stress(journal):
             keys["stress"] = _stress_keys(stress, plan, scenarios)
+    mend = f"set only {', '.join(_PLAN_KEYS)} or stress, or give a study file and another folder"
     for key, value in changes.items():
         if key_parts(key)[0] not in (*_PLAN_KEYS, "stress"):
-            raise InputError(
-                f"{key}: a folder keeps its stored points; set only {', '.join(_PLAN_KEYS)} or "
-                "stress, or give a study file and another folder"
-            )
+            raise InputError(f"{key}: a folder keeps its stored points; {mend}")
         override(keys, key, value)
     study = study_of(keys)
     draws, notes = draws_of(study, scenarios)

@@ -110,11 +110,9 @@ def write_mat(path: Path, runs: Path, summary: Summary) -> None:
     """Two structs of columns, which MATLAB's struct2table takes."""
     from scipy.io import savemat
 
-    content = {
-        "runs": _matlab_struct(pq.read_table(runs)),
-        "summary": _matlab_struct(pa.Table.from_pylist([*summary_rows(summary)])),
-        "format_version": FORMAT_VERSION,
-    }
+    summarised = pa.Table.from_pylist([*summary_rows(summary)])
+    structs = {"runs": _matlab_struct(pq.read_table(runs)), "summary": _matlab_struct(summarised)}
+    content = structs | {"format_version": FORMAT_VERSION}
     with replacing(path) as scratch:
         savemat(scratch, content, oned_as="column", long_field_names=True)
 

@@ -65,15 +65,6 @@ def pickle_scheme(name: str, digest: SchemeDigest) -> PickledScheme:
     return PickledScheme(name, file.getvalue(), _this_process(), PYTHON)
 
 
-def is_importable(scheme: type[Scheme]) -> bool:
-    """Whether it can be sent if its modules are left for the worker to import."""
-    try:
-        cloudpickle.dumps(scheme)
-    except Exception:
-        return False
-    return True
-
-
 def _this_process() -> tuple[uuid.UUID, int]:
     return _THIS_IMPORT, os.getpid()
 
@@ -96,7 +87,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]  # it ships no types
     def reducer_override(self, value: Any) -> Any:
         is_own = self._digest.is_own
         if is_own(value):
-            blank = FunctionType(_blank.__code__, vars(value))
+            blank = FunctionType((lambda: None).__code__, vars(value))
             return _ModuleCopy, (blank,), self._digest.used_in(value)
         if type(value) is CodeType:  # cloudpickle would drop its file's name, which errors need
             return marshal.loads, (marshal.dumps(value),)
@@ -115,10 +106,6 @@ class _ModuleCopy:
 
     def __init__(self, any_of_its_functions: FunctionType) -> None:
         self.__dict__ = any_of_its_functions.__globals__
-
-
-def _blank() -> None:
-    pass
 
 
 def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from rich.console import Console
 from scenarios.runs.measures import METRICS
 from scenarios.runs.optima import central_problem
 from scenarios.schema.errors import LESS_MEMORY, StudyStopped, tell, warning
-from scenarios.studies.execution.workers import Rows, WorkerPool, parts_in_a_study, perform, task_of
+from scenarios.studies.execution.workers import Rows, WorkerPool, parts_in_a_study
 from scenarios.studies.planning.columns import FAILED, failed_row
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.planning.expansion import Planned
@@ -64,7 +64,7 @@ class Runner:
 
 def _performed(groups: Iterator[Batch], cases: list[Case], workers: WorkerPool) -> Iterator[Rows]:
     """Each task's rows. Few tasks are out at a time, so memory does not grow with the study."""
-    (pool, pickled), started, done = workers, time.monotonic(), 0
+    pool, started, done = workers.pool, time.monotonic(), 0
     pending: dict[Future[Rows], Batch] = {}
     suspects: deque[Batch] = deque()  # the runs of tasks whose worker died
     while True:
@@ -74,13 +74,13 @@ def _performed(groups: Iterator[Batch], cases: list[Case], workers: WorkerPool) 
         while not suspects and len(pending) < 2 * count and (runs := next(groups, [])):
             while len(runs) < size and (more := next(groups, [])):
                 runs += more
-            pending[pool.submit(perform, task_of(runs, cases, pickled))] = runs
+            pending[workers.submit(runs, cases)] = runs
         if not (pending or suspects):
             return
         # A dying worker takes other tasks with it. Alone, a run that kills it shows itself.
         if is_alone := not pending:
             runs = suspects.popleft()
-            pending[pool.submit(perform, task_of(runs, cases, pickled))] = runs
+            pending[workers.submit(runs, cases)] = runs
         for future in wait(pending, return_when=FIRST_COMPLETED).done:
             runs = pending.pop(future)
             try:
@@ -94,10 +94,9 @@ def _performed(groups: Iterator[Batch], cases: list[Case], workers: WorkerPool) 
             except MemoryError:  # no fault of the cluster's
                 raise
             except Exception as error:
-                raise StudyStopped(
-                    f"a task was lost ({error!r}). Check that the scheduler, if any, is up, and "
-                    "that its workers have this version of cellcoop; the same command then resumes"
-                ) from None
+                mend = "the scheduler, if any, is up, and its workers have this version of cellcoop"
+                lost = f"a task was lost ({error!r}). Check that {mend}"
+                raise StudyStopped(f"{lost}; the same command then resumes") from None
             done += len(rows)
             yield rows
 

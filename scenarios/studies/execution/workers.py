@@ -5,12 +5,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import closing, suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
 
+import cloudpickle
 import numpy as np
 
 from basestations.protocol.schemes import SCHEMES, is_built_in
@@ -23,36 +23,24 @@ from scenarios.runs.simulate import record_of
 from scenarios.schema.errors import InputError, first_few, tell, warning
 from scenarios.schema.scenario import Scenario
 from scenarios.studies.execution.fingerprints import PYTHON, SchemeDigest
-from scenarios.studies.execution.pickling import PickledScheme, is_importable, pickle_scheme
+from scenarios.studies.execution.pickling import PickledScheme, pickle_scheme
 from scenarios.studies.planning.columns import Row, failed_row, row_of
 from scenarios.studies.planning.drawn_axes import Case
 from scenarios.studies.storage.journal import RunKey
 
 Rows = list[tuple[RunKey, Row]]
-Given = TypeVar("Given")
 Made = TypeVar("Made")
 
 # A worker is one core's worth; threads inside NumPy would only fight the other workers.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-@dataclass(frozen=True)
-class Task:
-    runs: Sequence[tuple[RunKey, Scenario]]
-    pickled: Mapping[str, PickledScheme]  # of the runs' schemes, unless they stay in this process
-
-
-def task_of(runs: list[RunKey], cases: list[Case], pickled: dict[str, PickledScheme]) -> Task:
-    scenarios = [((draw, point), _with_its_gains(cases[point].at(draw))) for draw, point in runs]
-    names = {scenario.protocol.scheme for _, scenario in scenarios}
-    return Task(scenarios, {name: pickled[name] for name in names & pickled.keys()})
-
-
-def perform(task: Task) -> Rows:
+def _perform(runs: list[tuple[RunKey, Scenario]], pickled: dict[str, PickledScheme]) -> Rows:
+    """One task. `pickled` has the runs' schemes, unless they stay in this process."""
     optima, rows = SharedOptima(), []
-    for run, scenario in task.runs:
-        if (name := scenario.protocol.scheme) in task.pickled:
-            task.pickled[name].register()
+    for run, scenario in runs:
+        if (name := scenario.protocol.scheme) in pickled:
+            pickled[name].register()
         try:
             parts = parts_in_a_study(scenario)
             rows.append((run, row_of(record_of(parts, optima, notes_on_inputs(parts)))))
@@ -102,13 +90,13 @@ class LocalPool:
         )
         self._executor = self._start()
 
-    def submit(self, work: Callable[[Given], Made], given: Given) -> Future[Made]:
+    def submit(self, work: Callable[..., Made], *given: object) -> Future[Made]:
         try:
-            return cast(Future[Made], self._executor.submit(work, given))
+            return cast(Future[Made], self._executor.submit(work, *given))
         except BrokenExecutor:
             self.close()
             self._executor = self._start()
-            return self.submit(work, given)
+            return self.submit(work, *given)
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -151,8 +139,8 @@ class ClusterPool:
         threads = self._client.nthreads() if self._client.status == "running" else {}
         return max(sum(threads.values()), 1)
 
-    def submit(self, work: Callable[[Given], Made], given: Given) -> Future[Made]:
-        return cast(Future[Made], self._executor.submit(work, given))
+    def submit(self, work: Callable[..., Made], *given: object) -> Future[Made]:
+        return cast(Future[Made], self._executor.submit(work, *given))
 
     def close(self) -> None:
         self._client.close()
@@ -164,9 +152,9 @@ class ThisProcess:
     workers = 1
     death: type[BaseException] = BrokenExecutor
 
-    def submit(self, work: Callable[[Given], Made], given: Given) -> Future[Made]:
+    def submit(self, work: Callable[..., Made], *given: object) -> Future[Made]:
         done = Future[Made]()
-        done.set_result(work(given))
+        done.set_result(work(*given))
         return done
 
     def close(self) -> None:
@@ -185,6 +173,11 @@ class WorkerPool(NamedTuple):
 
     pool: Pool
     pickled: dict[str, PickledScheme]
+
+    def submit(self, runs: list[RunKey], cases: list[Case]) -> Future[Rows]:
+        task = [((draw, point), _with_its_gains(cases[point].at(draw))) for draw, point in runs]
+        names = {scenario.protocol.scheme for _, scenario in task} & self.pickled.keys()
+        return self.pool.submit(_perform, task, {name: self.pickled[name] for name in names})
 
 
 def pool_for(schemes: Iterable[str], pool: Pool, is_alone: bool) -> WorkerPool:
@@ -211,8 +204,10 @@ def _object_to(name: str, trouble: str) -> None:
     cause = f"the scheme {name!r} cannot be sent to a worker ({trouble})"
     mend = "make files, locks and the like in its __init__"
     alone = "--workers 1 (in Python, workers=1)"
-    if not is_importable(SCHEMES[name]):
-        raise InputError(f"{cause}; {mend}, or use {alone}")
+    try:
+        cloudpickle.dumps(SCHEMES[name])  # with its modules left for a worker to import
+    except Exception:
+        raise InputError(f"{cause}; {mend}, or use {alone}") from None
     # Earlier releases ran such a scheme, though as its file has it, so it is not refused.
     effect = f"the study runs in this process alone, as with {alone}"
     tell(warning(f"{cause}, so {effect}. To use more, {mend}."))

@@ -44,15 +44,11 @@ def range_of(name: str, axis: AxisKeys, ends: list[Any]) -> Sweep:
     in_db = {bool(re.search("dB", str(one), re.IGNORECASE)) for one in axis.listed}
     if len(in_db) > 1 or (True in in_db and not unit and numbers[0] <= 0):
         raise InputError(f"{key}: write both ends as finite decibels, or neither")
-    is_whole = all(type(one) is int for one in numbers)
-    return Sweep(
-        key=axis.key,
-        label=axis.label or name,
-        values=list(map(float, numbers)),
-        in_p=unit == "p",
-        drawn="whole" if is_whole else "in dB" if True in in_db and not unit else "evenly",
-        unit=unit,
-    )
+    drawn = "in dB" if True in in_db and not unit else "evenly"
+    if all(type(one) is int for one in numbers):
+        drawn = "whole"
+    label, values = axis.label or name, list(map(float, numbers))
+    return Sweep(key=axis.key, label=label, values=values, in_p=unit == "p", drawn=drawn, unit=unit)
 
 
 def values_in(draw: int, keys: StoredKeys, drawn: Drawn) -> dict[str, float]:

@@ -182,10 +182,8 @@ def _sweep_of(name: str, axis: study_file.AxisKeys, grid: list[GridPoint]) -> Sw
     if by_value[1:] and all(re.match(r"backhaul\.(?!report_bits|faults)", key) for key in axis.key):
         first, *others = (list(map(_links, scenarios)) for scenarios in by_value)
         if all(other == first for other in others):
-            raise InputError(
-                f"axes.{name}: it changes no link, since other keys or the links' own override "
-                f"{axis.key[0]}; remove those, or sweep them"
-            )
+            fault = f"it changes no link, since other keys or the links' own override {axis.key[0]}"
+            raise InputError(f"axes.{name}: {fault}; remove those, or sweep them")
     return sweep
 
 

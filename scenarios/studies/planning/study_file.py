@@ -208,16 +208,14 @@ def variant_of(study: Study, name: str) -> tuple[dict[str, Any], list[str], list
     keys = dict(flattened(study.variants.get(name, {})))
     ignored = _listed(keys.pop("ignores", []))
     require(f"variants.{name}.ignores", "axis", ignored, study.axes)
-    swept, idle = [], []
+    swept, idle = list[str](), list[str]()
     for axis, stated in study.axes.items():
         held = [key for key in keys if _overwrites(stated.key, key)]
         if not held:
             (idle if axis in ignored else swept).append(axis)
         elif not (axis in ignored or stated.between or stated.tune):  # those give way to it
-            mend = f'remove the key, or add ignores = ["{axis}"]'
-            raise InputError(
-                f"variants.{name}: the axis {axis!r} would replace its {held[0]}; {mend}"
-            )
+            fault = f"variants.{name}: the axis {axis!r} would replace its {held[0]}"
+            raise InputError(f'{fault}; remove the key, or add ignores = ["{axis}"]')
     return keys, swept, idle
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from scenarios.schema.backhaul import LINK_DEFAULTS
@@ -17,7 +17,6 @@ INCOMPARABLE = (
     "source file), so a change cannot be ruled out"
 )
 UNRECORDED = "an earlier cellcoop kept no record of it, so a change cannot be ruled out"
-MEND = "give the study again with --rerun-changed (in Python, rerun_changed=True)"
 
 Doubt = tuple[str, str]  # a scheme's name, and one of the three reasons
 
@@ -37,14 +36,11 @@ def difference(then: str | None, now: str) -> str | None:
     return CHANGED if is_comparable else INCOMPARABLE
 
 
-def warnings_of(doubts: Counter[Doubt]) -> list[str]:
-    return [
-        warning(
-            f"the scheme {scheme!r} made {runs:,} of the stored runs, but {reason}. "
-            f"The results include those runs; to replace them, {MEND}."
-        )
-        for (scheme, reason), runs in sorted(doubts.items())
-    ]
+def warnings_of(doubts: Counter[Doubt]) -> Iterator[str]:
+    mend = "give the study again with --rerun-changed (in Python, rerun_changed=True)"
+    for (scheme, reason), runs in sorted(doubts.items()):
+        cause = f"the scheme {scheme!r} made {runs:,} of the stored runs, but {reason}"
+        yield warning(f"{cause}. The results include those runs; to replace them, {mend}.")
 
 
 _COOPERATING = {"average", "peak", "pricing", "auction", "optimal"}

@@ -117,11 +117,9 @@ def _claim(folder: Path, plan: Plan, mat: bool) -> None:
             mend = "use another folder, or upgrade if a newer cellcoop wrote it"
             raise InputError(f"{fault}; {mend}") from None
         if plan.identity() != stored.identity():
-            raise InputError(
-                f"{folder}: holds another study ({stored.title!r}, with other points or settings); "
-                "use another folder, or change only draws, titles and figures. To resume the study "
-                f"that it holds: {resuming(folder)}"
-            )
+            fault = f"holds another study ({stored.title!r}, with other points or settings)"
+            mend = "use another folder, or change only draws, titles and figures"
+            raise InputError(f"{folder}: {fault}; {mend}. To resume that study: {resuming(folder)}")
         writing.guard(outputs)
         dropped = stored.figures.keys() - plan.figures.keys()
         writing.remove_ours(writing.figure_outputs(folder, dropped))  # they show old draws
@@ -186,7 +184,6 @@ def _has_ended(marker: Path) -> bool:
 
 
 def _taken(marker: Path) -> InputError:
-    return InputError(
-        f"{marker.parent}: another process may be writing here, and the file system has no locks "
-        f"to tell; wait, or delete {marker} if the process that it names has ended"
-    )
+    fault = "another process may be writing here, and the file system has no locks to tell"
+    mend = f"wait, or delete {marker} if the process that it names has ended"
+    return InputError(f"{marker.parent}: {fault}; {mend}")

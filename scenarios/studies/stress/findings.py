@@ -18,7 +18,7 @@ from scenarios.studies.planning.plan import Plan
 from scenarios.studies.storage.journal import Journal
 from scenarios.studies.storage.provenance import BUILT_IN, CHANGED, difference, is_outdated
 from scenarios.studies.stress import assessment as judging
-from scenarios.studies.stress.assessment import HOLDS, UNCLEAR, Assessment, Evidence
+from scenarios.studies.stress.assessment import HOLDS, UNCLEAR, UNSURE, Assessment, Evidence
 from scenarios.studies.stress.trials import StressPlan, StressTrial, stored_stress
 
 Runs = int | str  # a point of the study, or the digest of a changed scenario
@@ -33,7 +33,7 @@ class StressFinding(NamedTuple):
     point: int  # of the reported plan
     evidence: Evidence | None  # None if no draw has all its runs
     assessment: Assessment
-    sign: str = judging.UNSURE
+    sign: str = UNSURE
 
     @property
     def rank(self) -> tuple[bool, int, int, float]:
@@ -126,8 +126,7 @@ class Observations:
         elif gap:  # the draws that are missing may be just those in which it does not hold
             verdict = UNCLEAR if assessment.verdict == HOLDS else assessment.verdict
             assessment = Assessment(verdict, assessment.margin, note=gap)
-        sign = judging.sign_after(evidence, alpha, trial.is_exact)
-        sign = judging.UNSURE if doubt or gap else sign
+        sign = UNSURE if doubt or gap else judging.sign_after(evidence, alpha, trial.is_exact)
         return StressFinding(trial, reported[0], evidence, assessment, sign)
 
     def warnings(self) -> Iterator[str]:

@@ -103,10 +103,8 @@ Side = list[Changed]  # the points of a trial, before or after
 def plan_stress(planned: Planned) -> PlannedStress:
     plan, comparisons, changes = planned.plan, list(_comparisons(planned)), _changes(planned)
     if not comparisons:
-        raise InputError(
-            "baselines: --stress tests gains, and no point has one; name a variant to compare "
-            'the others with, as in baselines = ["none"]'
-        )
+        mend = 'name a variant to compare the others with, as in baselines = ["none"]'
+        raise InputError(f"baselines: --stress tests gains, and no point has one; {mend}")
     trials, left_out, cases = [], [], dict[str, Case]()
     usual = [Changed(case, digest_of(case), {}, None) for case in planned.cases]
     needed = sorted({point for points, _ in comparisons for point in points})
