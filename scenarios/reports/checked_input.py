@@ -12,9 +12,9 @@ from rich.text import Text
 
 from scenarios.reading.completion import document_of, is_study
 from scenarios.reading.documents import CHANNEL_SUFFIXES
-from scenarios.reports.parameters import parameters_of
+from scenarios.reports.parameters import parameters_of, range_text
 from scenarios.reports.run.summary import facts_table
-from scenarios.reports.wording import counted, duration, range_text, table
+from scenarios.reports.wording import counted, duration, table
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import load
 from scenarios.runs.notes.before import notes_on

@@ -13,7 +13,7 @@ import numpy as np
 
 from basestations.protocol.schemes import is_built_in
 from scenarios.reports.run.summary import event_text
-from scenarios.reports.wording import duration, quantity_text, range_text, scheme_name
+from scenarios.reports.wording import duration, quantity_text, scheme_name
 from scenarios.runs.build.parts import Parts
 from scenarios.runs.loading import scenario_of
 from scenarios.runs.notes.idle import idle_places
@@ -23,12 +23,13 @@ from scenarios.schema.protocol import SPELLINGS, declared_options
 from scenarios.schema.scenario import Origin, Scenario
 from scenarios.schema.validation import covers, tables_in, validated
 from scenarios.studies.planning.drawn_axes import settings_for
-from scenarios.studies.planning.plan import Plan
+from scenarios.studies.planning.plan import Plan, Sweep
 
 #: By topic. None where it has no effect, and "" for a feature that is off.
 Facts = dict[str, str | None]
 
 SNR_DRAWS = 10
+_VALUES_SHOWN = 12
 _TOLD_OTHERWISE = "format_version", "draw", "cells", "mean_gain", "options", "scheme", "file"
 
 
@@ -162,6 +163,16 @@ def _over_the_axes(plan: Plan, variant: str) -> Facts:
                 elif texts and not first.get(topic):
                     first[topic] = texts[0]
     return first | {topic: "; ".join(texts.values()) for topic, texts in ranges.items()}
+
+
+def range_text(sweep: Sweep, texts: list[str]) -> str:
+    """From the texts of an axis's values."""
+    if sweep.drawn:
+        how = {"whole": "as a whole number", "in dB": "evenly in dB"}.get(sweep.drawn, "evenly")
+        return f"{texts[0]} to {texts[-1]}, drawn {how}"
+    if len(texts) > _VALUES_SHOWN:
+        texts = [*texts[: _VALUES_SHOWN - 2], "...", texts[-1]]
+    return ("the best of " if sweep.tune else "") + ", ".join(texts)
 
 
 def _stored_facts(keys: dict[str, Any], settings: dict[str, Any], draws: int) -> Facts:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
 from rich import box
 from rich.table import Table
@@ -11,15 +10,9 @@ from rich.text import Text
 
 from scenarios.schema.quantities import UNITS
 
-if TYPE_CHECKING:
-    from scenarios.studies.planning.plan import Sweep
-
 Grid = tuple[list[str], list[list[str]]]  # headings and rows
 TimeWording = Callable[[float | None], str]
 ROWS_SHOWN = 60
-_VALUES_SHOWN = 12
-# No space just inside the signs and no digit after them, so that "$5 to $10" stays a price.
-FORMULA = r"\$(?!\s)[^$\n]+(?<![\s\\])\$(?!\d)"
 #: By kind, from the least.
 _UNITS: dict[str | None, tuple[str, ...]] = {
     "frequency": ("Hz", "kHz", "MHz", "GHz"),
@@ -69,16 +62,6 @@ def quantity_text(value: object, kind: str | None) -> str:
     for unit in fitting[-1:] or _UNITS.get(kind, ())[:1]:
         return f"{value / float(UNITS[str(kind)][unit].scale):.5g} {unit}".replace(" %", "%")
     return f"{value:.5g}"
-
-
-def range_text(sweep: "Sweep", texts: list[str]) -> str:
-    """From the texts of an axis's values."""
-    if sweep.drawn:
-        how = {"whole": "as a whole number", "in dB": "evenly in dB"}.get(sweep.drawn, "evenly")
-        return f"{texts[0]} to {texts[-1]}, drawn {how}"
-    if len(texts) > _VALUES_SHOWN:
-        texts = [*texts[: _VALUES_SHOWN - 2], "...", texts[-1]]
-    return ("the best of " if sweep.tune else "") + ", ".join(texts)
 
 
 def scheme_name(name: str) -> str:

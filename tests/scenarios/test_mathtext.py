@@ -5,7 +5,7 @@ import io
 import pytest
 from matplotlib.figure import Figure
 
-from scenarios.reports.mathtext import as_mathtext
+from scenarios.reports.typesetting import as_mathtext
 
 
 @pytest.mark.parametrize(

@@ -20,9 +20,9 @@ from backhaul.network import NODE_DOWN
 from basestations.processes.failures import ALIVE
 from basestations.protocol.messages import ANNOUNCEMENT, UNCHANGED
 from basestations.protocol.settings import CONTROLLER, node_name
-from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.run.comparison import bound_of
 from scenarios.reports.run.summary import CELLS_SHOWN, outcome_text, title
+from scenarios.reports.typesetting import as_mathtext
 from scenarios.reports.wording import milliseconds, scheme_name
 from scenarios.runs.objective import file_throughputs, headline, is_proven, objective_of
 from scenarios.runs.record import Record
@@ -254,9 +254,8 @@ def draw_map(axes: Axes, result: Record, label: str | None = None) -> None:
 
 
 def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
-    first = next(iter(results.values()))
-    measure, _, unit = headline(first)
-    label = f"{measure.capitalize()} ({unit})"
+    measures, rates, units = zip(*map(headline, results.values()), strict=True)
+    label = f"{measures[0].capitalize()} ({units[0]})"
     if bound := bound_of(results):
         label += "; dashed, the upper bound"
         axes.axvline(bound, color="black", linestyle="--", linewidth=1)
@@ -264,7 +263,6 @@ def draw_comparison(axes: Axes, results: Mapping[str, Record]) -> None:
         as_mathtext(scheme_name(name) + f" ({result.status})" * (result.status in UNSETTLED))
         for name, result in results.items()
     ]
-    rates = [headline(result).value for result in results.values()]
     bars = axes.barh(names, rates, color="#56B4E9")
     numbers = axes.bar_label(bars, fmt="%.2f", label_type="center")
     for bar, number, result in zip(bars, numbers, results.values(), strict=True):

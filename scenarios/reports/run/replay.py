@@ -4,15 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from backhaul.clock import SECOND
 from basestations.arrays import Floats
 from basestations.processes.monitor import Frame
 from basestations.protocol.settings import CONTROLLER, node_name
+from scenarios.reports.pages import PAGES
 from scenarios.reports.run.summary import facts_of, title
-from scenarios.reports.wording import counted, duration, milliseconds
+from scenarios.reports.wording import milliseconds
 from scenarios.runs.objective import objective_of
 from scenarios.runs.record import Record
 from scenarios.runs.trace import Trace, outages_in
@@ -49,21 +49,12 @@ def replay_page(result: Record, trace: Trace) -> str:
             if start_s <= cut_s
         ],
     }
-    holds = f"all {counted(len(frames), 'step')}"
-    if cut_s < math.inf:
-        part = f"{duration(cut_s)} of {duration(result.duration_s)}"
-        holds = f"the first {len(frames):,} steps, to {part},"
-    if len(messages) < len(trace.messages):
-        holds += f" and the first {len(messages):,} of {len(trace.messages):,} messages"
-    else:
-        holds += f" and all {counted(len(messages), 'message')}"
-    loader = PackageLoader("scenarios.reports.run", ".")
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    return environment.get_template("replay.html").render(
+    return PAGES.get_template("run/replay.html").render(
         title=title(result, milliseconds),
         paragraphs=_paragraphs(result),
-        notes=result.notes,
-        holds=holds,
+        result=result,
+        trace=trace,
+        cut_s=cut_s if cut_s < math.inf else None,
         data=data,
         plotly=get_plotlyjs(),
     )

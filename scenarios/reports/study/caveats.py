@@ -56,10 +56,9 @@ def _on_agreement(summary: Summary) -> Iterator[str]:
     for name in (column for column in summary.plan.shown if column in means):
         _, low, high = summary.columns[name]
         if agreed := _points((summary.run_counts.runs < LEAST_DRAWS) & (low == high)):
-            yield warning(
-                f"at {agreed}, every draw gave the same {name}, so its interval has no width. "
-                f"With fewer than {LEAST_DRAWS} draws that may be luck; raise draws."
-            )
+            fault = f"at {agreed}, every draw gave the same {name}, so its interval has no width"
+            why = f"With fewer than {LEAST_DRAWS} draws that may be luck"
+            yield warning(f"{fault}. {why}; raise draws.")
 
 
 def _on_details(summary: Summary) -> Iterator[str]:
@@ -106,10 +105,9 @@ def _on_the_bound(summary: Summary) -> Iterator[str]:
         objectives = np.array([objective.objective_of(one) for one in scenarios])
         for name, why in _NO_YARDSTICK.items():
             if points := _points(objectives == name):
-                yield warning(
-                    f"at {points}, share_of_bound and the optimum do not say how good a scheme "
-                    f"is: {why}. They are computed there only with controller.enabled."
-                )
+                fault = "share_of_bound and the optimum do not say how good a scheme is"
+                only = "They are computed there only with controller.enabled"
+                yield warning(f"at {points}, {fault}: {why}. {only}.")
         if not all(map(objective.is_proven, scenarios)):
             loose = "beyond two cells the bound is loose, so shares of it are low"
             yield warning(f"{loose}; {objective.PROVE_IT}.")
@@ -128,16 +126,12 @@ def _on_the_bound(summary: Summary) -> Iterator[str]:
 def _on_versions(summary: Summary) -> Iterator[str]:
     run_counts = summary.run_counts
     if blank := [name for name in summary.plan.shown if np.any(run_counts.lacks.get(name))]:
-        yield warning(
-            f"runs stored by an earlier version lack {', '.join(blank)}, so their points "
-            "are blank there; run the study in a new folder."
-        )
+        fault = f"runs stored by an earlier version lack {', '.join(blank)}"
+        yield warning(f"{fault}, so their points are blank there; run the study in a new folder.")
     if run_counts.outdated:
-        yield warning(
-            f"{counted(run_counts.outdated, 'stored run')} of an earlier version may hold "
-            "results that have since been corrected, and the means include them; see "
-            "docs/upgrading.md, and run the study in a new folder."
-        )
+        runs = f"{counted(run_counts.outdated, 'stored run')} of an earlier version"
+        fault = "may hold results that have since been corrected, and the means include them"
+        yield warning(f"{runs} {fault}; see docs/upgrading.md, and run the study in a new folder.")
     if len(run_counts.versions) > 1:
         yield f"The runs come from several versions: {', '.join(sorted(run_counts.versions))}."
         yield "Where a point has older runs, any columns that they lack are blank."
@@ -155,11 +149,9 @@ def _on_tuning(summary: Summary) -> Iterator[str]:
             if value is not None and value in numbers[:1] + numbers[-1:] and not others:
                 variants.setdefault(value, []).append(plan.points[points[0]].variant)
         for value, names in variants.items():
-            yield warning(
-                f"the best {axis} is {value_text(sweep, value)}, an end of its range, at "
-                f"{counted(len(names), 'point')} of {listed([*dict.fromkeys(names)])}. "
-                "A value beyond it may be better still."
-            )
+            best = f"the best {axis} is {value_text(sweep, value)}, an end of its range"
+            where = f"at {counted(len(names), 'point')} of {listed([*dict.fromkeys(names)])}"
+            yield warning(f"{best}, {where}. A value beyond it may be better still.")
 
 
 def _on_runs(summary: Summary) -> Iterator[str]:

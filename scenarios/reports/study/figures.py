@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend as DrawnLegend
 
-from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.panels import Legend, Panel, Room, draw_classes, draw_panel
 from scenarios.reports.study.results import variant_name
+from scenarios.reports.typesetting import as_mathtext
 from scenarios.schema.errors import InputError, suggestion
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.name_checks import panel_axes

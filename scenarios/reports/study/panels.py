@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from backhaul.link import CLASSES
 from basestations.arrays import Floats
-from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study import scales
 from scenarios.reports.study.results import variant_name
+from scenarios.reports.typesetting import as_mathtext
 from scenarios.runs.measures import LISTS, METRICS, MORE
 from scenarios.runs.objective import is_proven, objective_of
 from scenarios.studies.analysis.aggregation import Summary
@@ -31,6 +31,11 @@ MARKERS = "osv^DP<>Xp*"
 DASHES = "-", "--", "-.", ":"
 _MARK: dict[str, Any] = {"linestyle": "", "ms": 8, "mfc": "white", "mec": "black", "clip_on": False}
 _CLASS_BAR: dict[str, Any] = {"color": "0.55", "lw": 3, "solid_capstyle": "butt", "scalex": False}
+#: The times that are read in ms, though they are stored in seconds.
+SHORT_TIMES = (
+    *("latency", "jitter", "period", "offset", "slot"),
+    *("compute_time", "delay", "window", "announce"),
+)
 OPTIMUM_OF = {"sum_rate": "optimal_rate", "gain": "optimal_gain"}
 
 Legend = dict[str, Any]  # from label to what was drawn
@@ -54,8 +59,10 @@ class Panel:
 
     @property
     def in_ms(self) -> bool:
-        shown, axes = (self.settings.x, self.settings.map, *self.place), self.summary.plan.axes
-        return scales.reads_in_ms(axes[axis] for axis in shown if axis is not None)
+        """Whether it gives all its times in ms; if not, it gives all in s."""
+        shown = self.settings.x, self.settings.map, *self.place
+        sweeps = (sweep for axis, sweep in self.summary.plan.axes.items() if axis in shown)
+        return any(scales.is_time(one) and one.key[0].endswith(SHORT_TIMES) for one in sweeps)
 
     @property
     def variants(self) -> list[str]:
@@ -100,7 +107,10 @@ class Panel:
 def draw_panel(axes: Axes, panel: Panel) -> Legend:
     plan, settings = panel.summary.plan, panel.settings
     draw = _draw_points if settings.x is None else _draw_heatmap if settings.map else _draw_curves
-    legend = (_draw_distribution if panel.column.y in LISTS else draw)(axes, panel)
+    draw = _draw_distribution if panel.column.y in LISTS else draw
+    legend = draw(axes, panel)
+    if not legend and draw is not _draw_points:  # which names its variants on an axis
+        axes.text(0.5, 0.5, "No run has this value", ha="center", transform=axes.transAxes)
     titles = []
     for axis, value in panel.place.items():
         text = scales.number_for(plan.axes[axis], value, panel.in_ms)
@@ -133,8 +143,6 @@ def _draw_curves(axes: Axes, panel: Panel) -> Legend:
     if panel.column.y == "gain":
         axes.axhline(0, color="black", linewidth=0.6)
     axes.set_yscale(panel.scale_of(panel.column.y, panel.column.scale))
-    if not legend:
-        _say_empty(axes)
     panel.name_axis(axes.yaxis, panel.column.y)
     axes.grid()
     return legend
@@ -147,8 +155,6 @@ def _draw_distribution(axes: Axes, panel: Panel) -> Legend:
         if not np.isnan(curve := curves[plan.find(variant, panel.place)]).any():
             style: dict[str, Any] = panel.style(variant) | {"markevery": (5, 15)}
             (legend[variant],) = axes.plot(curve, np.linspace(0, 1, len(curve)), **style)
-    if not legend:
-        _say_empty(axes)
     axes.set_xscale(panel.column.scale or "linear")
     panel.name_axis(axes.xaxis, panel.column.y)
     axes.set(ylabel="CDF over users", ylim=(0, 1))
@@ -180,7 +186,6 @@ def _draw_heatmap(axes: Axes, panel: Panel) -> Legend:
     places = [{settings.x: a, settings.map: b} for b in up for a in across]
     surface = panel.values(panel.column.y, panel.variants[0], places).mean.reshape(len(up), -1)
     if np.isnan(surface).all():
-        _say_empty(axes)
         return {}
     marks = {
         variant: panel.values(panel.column.y, variant, [{}]).mean[0]
@@ -211,10 +216,6 @@ def _draw_heatmap(axes: Axes, panel: Panel) -> Legend:
         spot = [_limit_on(sweep, panel.summary, variant, panel.place) for sweep in sweeps]
         axes.plot(*spot, marker=marker, **_MARK)
     return legend
-
-
-def _say_empty(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "No run has this value", ha="center", transform=axes.transAxes)
 
 
 def _limit_on(sweep: Sweep, summary: Summary, variant: str, place: Place) -> float:

@@ -5,17 +5,17 @@ import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from rich.console import RenderableType, group
 from rich.text import Text
 
 from backhaul.link import CLASSES
 from scenarios import writing
-from scenarios.reports.latex import tabular
+from scenarios.reports.pages import PAGES
 from scenarios.reports.study.caveats import warnings
 from scenarios.reports.study.results import budget_grid, results_grid, worse_than_baselines
 from scenarios.reports.study.stress import stress_section, stress_summary
-from scenarios.reports.wording import counted, duration, table
+from scenarios.reports.typesetting import tabular
+from scenarios.reports.wording import counted, table
 from scenarios.runs.version import VERSION
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.columns import label_of
@@ -62,12 +62,10 @@ def write_page(
     folder: Path, summary: Summary, stressed: Stressed | None, figures: Mapping[str, Path]
 ) -> None:
     """The report: one HTML file that needs no other."""
-    plan, loader = summary.plan, PackageLoader("scenarios.reports.study", ".")
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    plan = summary.plan
     images = {name: base64.b64encode(png.read_bytes()).decode() for name, png in figures.items()}
-    page = environment.get_template("page.html").render(
+    page = PAGES.get_template("study/page.html").render(
         plan=plan,
-        size=f"{counted(len(plan.points), 'point')} on the same {counted(plan.draws, 'draw')}",
         version=", ".join(sorted(summary.run_counts.versions)) or VERSION,
         warnings=warnings(summary, stressed),
         results=results_grid(summary),
@@ -77,7 +75,6 @@ def write_page(
         budget=budget_grid(summary),
         fitting=_FITTING,
         classes=CLASSES,
-        duration=duration,
         stress=stressed and stressed.findings and stress_section(plan, stressed, folder),
         parameters=(_PARAMETERS, plan.parameters),
     )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,17 +11,12 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from basestations.arrays import Floats
 from scenarios.reading.overrides import key_parts
-from scenarios.reports.mathtext import as_mathtext
+from scenarios.reports.typesetting import as_mathtext
 from scenarios.reports.wording import quantity_text
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import kind_at
 from scenarios.studies.planning.plan import Sweep, Value
 
-#: The times that are read in ms, though they are stored in seconds.
-SHORT_TIMES = (
-    *("latency", "jitter", "period", "offset", "slot"),
-    *("compute_time", "delay", "window", "announce"),
-)
 TIME_UNIT = re.compile(r"( *[(\[](in )?(s|ms|sec|seconds)[)\]]|,? in (s|ms|seconds))$")
 
 
@@ -45,7 +40,7 @@ def value_text(sweep: Sweep, value: Value | None) -> str:
     if value is None:
         return "any"
     is_bare = sweep.in_p or sweep.label.endswith(")") or _kind(sweep) in (None, "gain")
-    if _is_time(sweep) or not is_bare:
+    if is_time(sweep) or not is_bare:
         with suppress(ValueError):  # beside "inf", an axis holds its numbers as text
             return quantity_text(float(value), _kind(sweep))
     return value if isinstance(value, str) else f"{value:.12g}"
@@ -66,27 +61,22 @@ def _is_wide(positions: Floats) -> bool:
     return bool(positive[-1] >= 15 * positive[0] and np.median(positive) < positive[-1] / 3)
 
 
-def _is_time(sweep: Sweep) -> bool:
+def is_time(sweep: Sweep) -> bool:
     """Beside "inf", an axis holds its seconds as text."""
     has_numbers = not isinstance(sweep.values[0], str) or "inf" in sweep.values
     return has_numbers and _kind(sweep) == "time"
 
 
-def reads_in_ms(sweeps: Iterable[Sweep]) -> bool:
-    """Whether a figure with these axes gives all its times in ms; if not, it gives all in s."""
-    return any(_is_time(sweep) and sweep.key[0].endswith(SHORT_TIMES) for sweep in sweeps)
-
-
 def label_for(sweep: Sweep, in_ms: bool) -> str:
-    if not _is_time(sweep):
+    if not is_time(sweep):
         return sweep.label
     return f"{TIME_UNIT.sub('', sweep.label)} ({'ms' if in_ms else 's'})"
 
 
 def number_for(sweep: Sweep, value: Value, in_ms: bool) -> str:
-    if isinstance(value, str) and not _is_time(sweep):
+    if isinstance(value, str) and not is_time(sweep):
         return value
-    return _number(float(value), in_ms and _is_time(sweep))
+    return _number(float(value), in_ms and is_time(sweep))
 
 
 def _number(value: float, in_ms: bool) -> str:
@@ -118,7 +108,7 @@ def set_axis(axis: Axis, sweep: Sweep, in_ms: bool, width: int, scale: str | Non
         ticks = np.array(_ReadableLocator().tick_values(least, positions[-1]))
         axis.set_ticks([0, *ticks[(ticks >= least) & (ticks <= positions[-1])]])
         axis.set_major_formatter(lambda value, _: number_for(sweep, value, in_ms))
-    label_ticks(axis, in_ms and _is_time(sweep))
+    label_ticks(axis, in_ms and is_time(sweep))
     if is_text or len(values) <= 6:
         axis.set_ticks(positions, [as_mathtext(number_for(sweep, one, in_ms)) for one in values])
         axis.set_ticks([], minor=True)

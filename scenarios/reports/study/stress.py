@@ -12,10 +12,10 @@ from matplotlib.patches import Rectangle
 from rich.console import RenderableType
 from rich.text import Text
 
-from scenarios.reports.mathtext import as_mathtext
 from scenarios.reports.study.figures import FOR_PRINT, save_figure
 from scenarios.reports.study.results import variant_name
 from scenarios.reports.study.scales import value_text
+from scenarios.reports.typesetting import as_mathtext
 from scenarios.reports.wording import Grid, counted, listed, table
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.planning.plan import Plan, Point

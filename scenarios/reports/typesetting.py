@@ -1,10 +1,16 @@
-"""Tables that need booktabs alone. Users' text stays text, but for plain mathematics like `$g$`."""
+"""Users' text in LaTeX and in figures. It stays text, but for mathematics like `$g$`."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from scenarios.reports.wording import FORMULA
+from matplotlib.mathtext import MathTextParser
+
+# No space just inside the signs and no digit after them, so that "$5 to $10" stays a price.
+_FORMULA = r"\$(?!\s)[^$\n]+(?<![\s\\])\$(?!\d)"
+_DOLLARS = re.compile(rf"(?P<formula>{_FORMULA})|\\?\$")
+_HELD_SPACE = "\0"
 
 _GREEK = (
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -27,7 +33,7 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 
 def tabular(headings: Iterable[str], rows: Iterable[Iterable[str]], columns: str) -> str:
-    """With no float around it, so that the paper chooses its place and its caption."""
+    """It needs booktabs alone, and has no float, so the paper chooses its place and caption."""
     lines = [" & ".join(map(as_latex, row)) + r" \tabularnewline" for row in rows]
     if "p" in columns:
         lines = [rf"\raggedright {line}".replace(" & ", r" & \raggedright ") for line in lines]
@@ -46,7 +52,7 @@ def _heading(text: str) -> str:
 
 def as_latex(text: str) -> str:
     text = re.sub(r"(?<![^\s(])-(?=\d)", "−", text)
-    parts = re.split(f"({FORMULA})", unicodedata.normalize("NFKC", " ".join(text.split())))
+    parts = re.split(f"({_FORMULA})", unicodedata.normalize("NFKC", " ".join(text.split())))
     texts = (part if _PLAIN.fullmatch(part) else "".join(map(_letter, part)) for part in parts)
     return "".join(texts)
 
@@ -62,3 +68,21 @@ def _letter(letter: str) -> str:
     if (greek := greek.lower() if letter.islower() else greek.title()) in _GREEK.split("|"):
         return f"$\\{greek}$"
     return f"{{[}}U+{ord(letter):04X}]"  # pdfLaTeX has no such letter
+
+
+def as_mathtext(text: str, width: int | None = None) -> str:
+    """The text as Matplotlib must be given it, in lines of about `width` characters."""
+    text = _DOLLARS.sub(_formula_or_sign, text)
+    if width is not None:
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    return text.replace(_HELD_SPACE, " ")
+
+
+def _formula_or_sign(found: re.Match[str]) -> str:
+    if (formula := found["formula"]) is None:
+        return r"\$"
+    try:
+        MathTextParser("path").parse(formula)
+    except (ValueError, RecursionError):
+        return formula.replace("$", r"\$")
+    return formula.replace(" ", _HELD_SPACE)  # a line must not end within it
