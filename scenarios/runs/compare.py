@@ -72,9 +72,7 @@ def runnable_schemes(
 ) -> tuple[dict[str, Parts], dict[str, str]]:
     """The scenario under each scheme that can run in it, and why the others cannot."""
     runnable, refused = {}, {}
-    for scheme in SCHEMES:
-        if scheme in set_aside:
-            continue
+    for scheme in (name for name in SCHEMES if name not in set_aside):
         common: dict[str, Any] = {"controller.enabled": True}
         if scheme != scenario.protocol.scheme:
             common["protocol.options"] = _taken_by(scheme, options)

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from backhaul.clock import SECOND
 from basestations.air.stages.leakage import LeakageMeter
 from basestations.air.stages.link_adaptation import LinkAdaptation
 from basestations.air.stages.traffic import Files, Traffic
-from basestations.arrays import Flags, Floats
+from basestations.arrays import Floats
 from basestations.processes.monitor import Aftermath
 from basestations.processes.run import Run
 from basestations.protocol.peer import HoldingPeer
@@ -149,7 +148,7 @@ def _leakage(run: Run) -> list[record.Leakage]:
 
 
 def _users(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[record.User]:
-    users, air = parts.users, run.air
+    users, air, bandwidth = parts.users, run.air, parts.scenario.radio.bandwidth
     cell, each = np.repeat(range(len(users.counts)), users.counts), np.arange(len(rates))
     snr = np.concatenate(parts.snr_by_cell, axis=1)
     own = snr[cell, each]
@@ -164,20 +163,16 @@ def _users(parts: Parts, run: Run, rates: Floats, files: Files | None) -> list[r
             "file_rate": np.full(len(rates), None),
         }
         if files is not None:
-            bandwidth = parts.scenario.radio.bandwidth
             file_rate = air.totals.rates / files.waiting_ns * bandwidth
-            columns["file_rate"] = _where(files.waiting_ns > 0, file_rate)
-            columns["perceived_rate"] = _where(files.counted > 0, files.mean_rate * bandwidth)
+            perceived = files.mean_rate * bandwidth
+            columns["file_rate"] = np.ma.masked_where(files.waiting_ns <= 0, file_rate)
+            columns["perceived_rate"] = np.ma.masked_where(files.counted == 0, perceived)
             columns["files"] = files.counted
         if (blocks := air.result(LinkAdaptation)) is not None:
-            columns["block_error"] = _where(blocks.sent > 0, blocks.lost / blocks.sent)
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+            columns["block_error"] = np.ma.masked_where(blocks.sent == 0, blocks.lost / blocks.sent)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)  # None if masked
     found = [record.User(**dict(zip(columns, row, strict=True))) for row in rows]
     return sorted((user for user in found if user.index != NOBODY), key=lambda user: user.index)
-
-
-def _where(is_known: Flags, values: Floats) -> NDArray[np.object_]:
-    return np.where(is_known, values, np.array(None))
 
 
 def _loads(parts: Parts, files: Files, scored_ns: int) -> Iterator[record.CellLoad]:

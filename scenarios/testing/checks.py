@@ -99,10 +99,9 @@ class Failure(Scenario):
 
     def __repr__(self) -> str:
         keys: dict[str, Any] = self.model_dump(by_alias=True, exclude_defaults=True)
-        backhaul = keys.get("backhaul", {}).items()
-        keys["backhaul"] = {
-            k: v for k, v in backhaul if v != LINK_DEFAULTS.get(k) or self.backhaul.kind
-        }
+        if not self.backhaul.kind:  # a class has other defaults
+            backhaul = keys.get("backhaul", {}).items()
+            keys["backhaul"] = {k: v for k, v in backhaul if v != LINK_DEFAULTS.get(k)}
         stated = {key: value for key, value in strict_json(keys).items() if value != {}}
         return f"{self.reason}. To repeat it:\nsimulate(load({pformat(stated, sort_dicts=False)}))"
 

@@ -155,11 +155,10 @@ def hidden_knowledge(setup: Setup, elsewhere: Setup) -> str | None:
             except Exception:  # as when it looks for a neighbour's entry that is not there
                 is_same = False
             if not is_same:
-                return (
-                    f"hidden knowledge: given the same measurements and reports alone, "
-                    f"{node_name(site.index)} answers otherwise in call {number + 1}, of "
-                    f"{call.method}; look for a class attribute or a global that stations share"
-                )
+                given = "given the same measurements and reports alone"
+                fault = f"{node_name(site.index)} answers otherwise in call {number + 1}"
+                mend = "look for a class attribute or a global that stations share"
+                return f"hidden knowledge: {given}, {fault}, of {call.method}; {mend}"
     return None
 
 

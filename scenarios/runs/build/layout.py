@@ -41,10 +41,8 @@ def _by_kind(scenario: Scenario, geometry: GeometryKeys) -> Layout:
     host = next((placed[index] for index, cell in enumerate(cells) if cell.kind == "macro"), 0)
     stations, users = [], []
     for index, cell in enumerate(cells):
-        inside_host = (
-            host + plane.in_hexagon(_rng(scenario, STATION, index), 1, geometry.spacing)[0]
-        )
-        stations.append(placed.get(index, inside_host))
+        from_host = plane.in_hexagon(_rng(scenario, STATION, index), 1, geometry.spacing)[0]
+        stations.append(placed.get(index, host + from_host))
         rng = _rng(scenario, USERS, index)
         if cell.user_positions is not None:
             users.append(np.array([complex(*position) for position in cell.user_positions]))
@@ -95,21 +93,17 @@ def _urban_macro(scenario: Scenario, geometry: GeometryKeys) -> Layout:
         for kind, usual in enumerate(uma.SHADOWING_DISTANCES if geometry.shadowing else ()):
             # With one distance for all, one field serves all, so that a spot has one value.
             rng = _rng(scenario, FIELD, index, 0 if geometry.shadowing_distance else kind)
-            field = plane.normal_field(
-                rng, everyone[state == kind], geometry.shadowing_distance or usual
-            )
-            loss[state == kind] += uma.SHADOWING[kind] * field
+            chosen = state == kind
+            field = plane.normal_field(rng, everyone[chosen], geometry.shadowing_distance or usual)
+            loss[chosen] += uma.SHADOWING[kind] * field
         azimuths = np.angle(offset, deg=True) - np.array(uma.SECTORS)[:, None]
         losses.append(loss - uma.antenna_gain(azimuths, distance, all_terminals.height))
     return Layout(sites.repeat(3), users, 10 ** (-np.concatenate(losses) / 10))
 
 
 def _seen_from(site: complex, users: Complexes, geometry: GeometryKeys, sites: int) -> Complexes:
-    return (
-        plane.nearest_image(users - site, sites, geometry.spacing)
-        if geometry.wrap
-        else users - site
-    )
+    offsets = users - site
+    return plane.nearest_image(offsets, sites, geometry.spacing) if geometry.wrap else offsets
 
 
 def _rng(scenario: Scenario, *key: int) -> np.random.Generator:

@@ -43,10 +43,9 @@ class Parts:
         self.group_size = 2 if is_in_pairs and is_built_in(protocol.scheme) else len(scenario.cells)
         negotiates = protocol.limits == "negotiated"
         self.scheme = scheme_for(protocol.scheme, self.rules, self.group_size, negotiates)
+        by_default = self.scheme.controlled and scenario.file_traffic is None
         #: Whether the run reports the benchmark. That is for full buffers, and slow to find.
-        self.needs_optimum = scenario.controller.enabled or (
-            self.scheme.controlled and scenario.file_traffic is None
-        )
+        self.needs_optimum = scenario.controller.enabled or by_default
 
     @cached_property
     def layout(self) -> Layout | None:

@@ -31,10 +31,9 @@ def notes_on_outcome(parts: Parts, run: Run, record: Record, files: Files | None
     if run.status != "converged" and not record.rounds:
         yield warning("some station never had its turn, so the rates are without it.")
     if unfit := sorted({name for one in run.stations for name in one.unfit_values}):
-        yield warning(
-            f"the scheme reported negative or infinite numbers in {', '.join(unfit)} of "
-            "Report.values, which backhaul.report_bits would refuse; send them in Report.exact."
-        )
+        fault = f"the scheme reported negative or infinite numbers in {', '.join(unfit)}"
+        why = "which backhaul.report_bits would refuse"
+        yield warning(f"{fault} of Report.values, {why}; send them in Report.exact.")
     if record.optimal and record.optimal.cut_short:
         yield warning(f"controller.gap was not reached, and {record.optimal.cut_short}.")
     elif record.optimal and not is_proven(record.scenario):
@@ -113,9 +112,8 @@ def _on_events(run: Run, ended: str) -> Iterator[str]:
         elif node == CONTROLLER:
             fate = "The stations went on without new orders."
         elif node in nodes.awaited:
-            fate = (
-                "The others stayed on the air, and still waited for it; see protocol.give_up_after."
-            )
+            waited = "The others stayed on the air, and still waited for it"
+            fate = f"{waited}; see protocol.give_up_after."
         else:
             fate = "The others never waited for it."
         yield f"{node_name(node)} went down at {since_ns / SECOND:g} s and did not return. {fate}"
@@ -169,22 +167,19 @@ def _on_blocks(parts: Parts, run: Run) -> Iterator[str]:
     if (cost := blocks.swing_cost) > COSTLY_SWING:
         slots = max(parts.scenario.delay_slots, 1)
         smaller_db = max(min(link.step_db / 3, 2 / slots), 0.001)
-        yield warning(
-            f"link_adaptation.step may cost {cost:.0%} of the rate: the margins swing by "
-            f"up to {slots * link.step_db:.3g} dB, a step for each slot until a loss is known. Try "
-            f'"{smaller_db:.1g} dB", and a longer protocol.warmup.'
-        )
+        fault = f"link_adaptation.step may cost {cost:.0%} of the rate"
+        swing = f"up to {slots * link.step_db:.3g} dB, a step for each slot until a loss is known"
+        mend = f'Try "{smaller_db:.1g} dB", and a longer protocol.warmup'
+        yield warning(f"{fault}: the margins swing by {swing}. {mend}.")
     if lost > FAR_OFF * link.block_error:
         step = ", or raise link_adaptation.step" * (link.step_db < 1 and cost <= COSTLY_SWING)
         fault = f"{lost:.0%} of the blocks were lost, and the target is {link.block_error:.3g}"
         mend = f"lengthen protocol.warmup and protocol.horizon{step}"
         yield warning(f"{fault}. The margins had not settled, so the rates are too low; {mend}.")
     if (capped := blocks.capped_share) > 0.5:
-        yield warning(
-            f"at the end, link_adaptation.max_efficiency capped {capped:.0%} of the "
-            "subcarriers in use. Schemes and the bound aim at uncapped rates, so the cap decides "
-            "their ranking; lower the SNR, or remove it."
-        )
+        fault = f"link_adaptation.max_efficiency capped {capped:.0%} of the subcarriers in use"
+        why = "Schemes and the bound aim at uncapped rates, so the cap decides their ranking"
+        yield warning(f"at the end, {fault}. {why}; lower the SNR, or remove it.")
 
 
 def _on_announcing_and_listening(run: Run) -> Iterator[str]:

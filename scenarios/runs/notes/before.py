@@ -175,11 +175,9 @@ def _on_urban_macro(parts: Parts) -> Iterator[str]:
     carrier = (scenario.channel.carrier or 0) / 1e9
     if geometry.indoor_share and carrier < uma.LEGACY_BELOW and "building_loss" in unchosen:
         mixed, legacy = uma.mean_building_losses(carrier)
-        yield (
-            f'Below {uma.LEGACY_BELOW} GHz, TR 38.901 asks for geometry.building_loss = "legacy", '
-            f'with a mean of {legacy:.1f} dB indoors. This run has "mixed", with {mixed:.1f} dB '
-            f"at {carrier:g} GHz and a wider spread; set the key to choose."
-        )
+        asks = f'Below {uma.LEGACY_BELOW} GHz, TR 38.901 asks for geometry.building_loss = "legacy"'
+        has = f'This run has "mixed", with {mixed:.1f} dB at {carrier:g} GHz and a wider spread'
+        yield f"{asks}, with a mean of {legacy:.1f} dB indoors. {has}; set the key to choose."
     if geometry.indoor_share and carrier >= uma.LEGACY_BELOW and geometry.building_loss == "legacy":
         fault = f'TR 38.901 has geometry.building_loss = "legacy" only below {uma.LEGACY_BELOW} GHz'
         yield warning(f'{fault}; at {carrier:g} GHz, set it to "mixed".')
