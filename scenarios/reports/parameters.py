@@ -77,12 +77,10 @@ def parameters_of(scenario: Scenario, parts: Parts | None, draws: int = 1) -> Fa
 
 def _text(value: Any, kind: str | None) -> str:
     if isinstance(value, Table):
-        fields = type(value).model_fields
-        stated = [(name, one) for name, one in value if one is not None and one is not False]
-        words = (
-            f"{fields[name].alias or name} {_text(one, kind_of(fields[name]))}"
-            for name, one in stated
-        )
+        fields, words = type(value).model_fields, []
+        for name, one in value:
+            if one is not None and one is not False:
+                words.append(f"{fields[name].alias or name} {_text(one, kind_of(fields[name]))}")
         return ", ".join(words).replace("_", " ")
     if isinstance(value, list | tuple):
         is_nested = any(isinstance(one, list | tuple | Table) for one in value)

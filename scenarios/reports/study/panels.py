@@ -36,6 +36,7 @@ SHORT_TIMES = (
     *("latency", "jitter", "period", "offset", "slot"),
     *("compute_time", "delay", "window", "announce"),
 )
+_CURVE: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "linewidth": 1.1}
 OPTIMUM_OF = {"sum_rate": "optimal_rate", "gain": "optimal_gain"}
 
 Legend = dict[str, Any]  # from label to what was drawn
@@ -94,14 +95,8 @@ class Panel:
     def style(self, variant: str) -> dict[str, Any]:
         """The same in all of a study's figures."""
         number = self.summary.plan.variants.index(variant)
-        return {
-            "color": COLOURS[number % len(COLOURS)],
-            "marker": MARKERS[number % len(MARKERS)],
-            "linestyle": DASHES[number % len(DASHES)],
-            "markersize": 4.5,
-            "markerfacecolor": "none",
-            "linewidth": 1.1,
-        }
+        colour, marker, dash = (one[number % len(one)] for one in (COLOURS, MARKERS, DASHES))
+        return _CURVE | {"color": colour, "marker": marker, "linestyle": dash}
 
 
 def draw_panel(axes: Axes, panel: Panel) -> Legend:

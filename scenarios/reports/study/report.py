@@ -1,7 +1,6 @@
 """A study's findings in the terminal, on its page, and as LaTeX."""
 
 import base64
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from scenarios.reports.study.stress import stress_section, stress_summary
 from scenarios.reports.typesetting import tabular
 from scenarios.reports.wording import counted, table
 from scenarios.runs.version import VERSION
+from scenarios.schema.errors import tell
 from scenarios.studies.analysis.aggregation import Summary
 from scenarios.studies.planning.columns import label_of
 from scenarios.studies.stress.findings import Stressed
@@ -55,7 +55,7 @@ def write_tables(folder: Path, summary: Summary) -> None:
     }
     for name, text in texts.items():
         if not writing.write_table(path := folder / writing.TABLES_FOLDER / name, text):
-            print(f"{path} would replace a file of yours, and was not written.", file=sys.stderr)
+            tell(f"{path} would replace a file of yours, and was not written.")
 
 
 def write_page(

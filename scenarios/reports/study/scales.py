@@ -43,7 +43,7 @@ def value_text(sweep: Sweep, value: Value | None) -> str:
     if is_time(sweep) or not is_bare:
         with suppress(ValueError):  # beside "inf", an axis holds its numbers as text
             return quantity_text(float(value), _kind(sweep))
-    return value if isinstance(value, str) else f"{value:.12g}"
+    return value if isinstance(value, str) else f"{value:.{4 if abs(value) < 1 else 12}g}"
 
 
 def positions_of(sweep: Sweep) -> tuple[list[Value], Floats]:
