@@ -78,7 +78,7 @@ def _begin_stress(out: Path, own: Runner, stress: PlannedStress, rerun_changed: 
     extra = Runner(journal, list(stress.cases.values()), rerun_changed)
     parts = f"{own.missing:,} of the study, and {extra.missing:,} of its stress test"
     hint = "; stress.at picks fewer points" if extra.missing else ""
-    tell(f"In all, {own.missing + extra.missing:,} runs are missing: {parts}{hint}")
+    tell(f"In all, {own.missing + extra.missing:,} runs are to do: {parts}{hint}")
     tell(*notes_on_draws(stress.plan, own.journal.plan.draws))
     return extra
 

@@ -57,6 +57,8 @@ def parameters_of(scenario: Scenario, parts: Parts | None, draws: int = 1) -> Fa
     facts: Facts = {"Scheme": scheme_name(scenario.protocol.scheme), "Cells": str(len(cells))}
     facts |= {topic: _by_cell([cell[topic] for cell in cells]) for topic in cells[0]}
     facts |= dict(_channel(scenario, parts, draws)) | dict(facts_in(scenario, []))
+    if scenario.geometry and scenario.geometry.attaches_to_strongest:
+        facts["Users per cell"] = f"{facts['Users per cell']}, before they attach to the strongest"
     facts.setdefault("Scheduling rule", "")  # so that a variant which lacks the table says so
     if scenario.protocol.neighbours == []:
         facts["Neighbours"] = "none"
@@ -101,19 +103,20 @@ def _by_cell(texts: list[str | None]) -> str | None:
 
 
 def _channel(scenario: Scenario, parts: Parts | None, draws: int) -> Iterator[tuple[str, str]]:
-    if scenario.channel.file:
-        yield "Channel file", Path(scenario.channel.file).name
-    elif gains := scenario.channel.mean_gain:
+    if not (gains := scenario.channel.mean_gain):
+        yield "Channel file", Path(scenario.channel.file or "").name
+    else:
         within = np.eye(len(gains), dtype=bool)
         for topic, chosen in (("Mean gain within a cell", within), ("Cross gain", ~within)):
             values = [f"{gain:.4g}" for gain in np.array(gains)[chosen]]
             yield topic, " / ".join(values[:1] if len(set(values)) == 1 else values)
     if parts is not None:
-        count = 1 if scenario.channel.mean_gain else min(draws, SNR_DRAWS)
+        count = 1 if gains else min(draws, SNR_DRAWS)
         others = [Parts(scenario.model_copy(update={"draw": draw})) for draw in range(1, count)]
         snr = [by[cell] for one in (parts, *others) for cell, by in enumerate(one.snr_by_cell)]
         if len(heard := np.compress(np.concatenate(snr) > 0, np.concatenate(snr))):
-            yield "Mean SNR at even power", f"{10 * np.log10(heard).mean():.1f} dB"
+            over = "" if gains else f" (the mean in dB of {len(heard):,} users)"
+            yield "Mean SNR at even power", f"{10 * np.log10(heard).mean():.1f} dB{over}"
 
 
 def study_parameters(plan: Plan) -> list[tuple[str, str]]:

@@ -43,11 +43,9 @@ def tabular(headings: Iterable[str], rows: Iterable[Iterable[str]], columns: str
 
 
 def _heading(text: str) -> str:
-    """A long one takes a line more for its unit."""
-    name, _, unit = text.rpartition(" (")
-    if len(text) < 16 or not name or text.count("$") > unit.count("$") == 1:
-        return as_latex(text)
-    return rf"\shortstack{{{as_latex(name)}\\({as_latex(unit)}}}"
+    """In short lines, so that the table stays narrow. A formula is not broken."""
+    lines = [text] if "$" in text else textwrap.wrap(text, 13, break_long_words=False)
+    return r"\shortstack{" + r"\\".join(map(as_latex, lines)) + "}"
 
 
 def as_latex(text: str) -> str:

@@ -49,8 +49,8 @@ def bound_on_objective(result: Record) -> float | None:
 
 def is_proven(scenario: Mapping[str, Any], best: Optimum | None = None) -> bool:
     """Whether the bound is meant to be tight, and `best`, if given, was not cut short."""
-    is_asked = len(scenario["cells"]) <= 2 or scenario.get("controller", {}).get("gap")
-    return bool(is_asked) and not (best and best.cut_short)
+    gap = scenario.get("controller", {}).get("gap") or 1  # over 2%, it proves little
+    return (len(scenario["cells"]) <= 2 or gap <= 0.02) and not (best and best.cut_short)
 
 
 def fair_doubts(scenario: Mapping[str, Any]) -> Iterator[str]:

@@ -78,7 +78,8 @@ def _nearest_key(model: type[BaseModel], names: list[str]) -> str:
     alike = [key for words in _SYNONYMS if names[-1] in words for key in beside if key in words]
     misplaced = [".".join(key) for key in every if key[-1] == names[-1]]
     if meant := alike + misplaced:
-        return f"did you mean {meant[0]!r}?"
+        is_top = meant[0] == names[-1]
+        return "move it above the first table" if is_top else f"did you mean {meant[0]!r}?"
     return suggestion(names[-1], beside)
 
 

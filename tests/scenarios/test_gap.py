@@ -25,6 +25,11 @@ def test_a_gap_proves_the_benchmark_and_leaves_the_run_alone(tmp_path):
     assert simulate(load(tmp_path / "result.json")).optimal == load_result(tmp_path).optimal
 
 
+def test_a_wide_gap_as_when_the_percent_sign_is_forgotten_passes_for_no_proof():
+    result = run(THREE, GAP, {"controller.gap": 0.2}, preset="seven-macro")
+    assert "best found" in told(result) and '"0.2 %"' in result.notes[-1]
+
+
 def test_a_gap_that_is_missed_is_a_warning_and_no_proof():
     keys = {"cells": [{"users": 2}] * 3, "channel.mean_gain": np.ones((3, 3)), "draw": 2}
     result = run(keys, GAP, {"radio.subcarriers": 2, "radio.noise_density": "-80 dBm/Hz"})

@@ -14,8 +14,6 @@ from basestations.allocation.central.proof import Proof
 from basestations.allocation.central.search import Search
 from basestations.arrays import Floats, Ints
 
-LEAST_GAP = 1e-6
-
 
 @dataclass(frozen=True, eq=False)
 class CentralSolution:
@@ -87,8 +85,8 @@ class CentralTracker:
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> CentralSolution:
         """Solve the next slot. `weights`, if given, hold for this slot and the later ones."""
-        if gap is not None and not (isinstance(gap, Real) and LEAST_GAP <= gap < 1):
-            raise ValueError(f"gap must be a share from {LEAST_GAP:g} to under 1, as in 0.002")
+        if gap is not None and not (isinstance(gap, Real) and 1e-6 <= gap < 1):
+            raise ValueError("gap must be a share from 1e-6 to under 1, as in 0.002")
         gains, problem = read_gain(gain), self._problem
         if problem is None:  # the other arguments are checked against the shape of the gains
             problem = Problem(gains.shape, *self._cells)

@@ -75,7 +75,7 @@ def comparison_footnotes(results: Mapping[str, Record]) -> list[str]:
             notes.append(f"The bound may be loose; {objective.PROVE_IT}.")
         notes += _on_limits(results)
     if judged_by != "sum rate" and "optimal" in results:
-        notes.append("Here optimal is only a central controller, and others may beat it.")
+        notes.append("Here optimal is a real controller that acts late, so others may beat it.")
     if any(result.lost_messages for result in results.values()):
         notes.append("The last column counts lost messages.")
     return notes

@@ -230,6 +230,7 @@ def draw_map(axes: Axes, result: Record, label: str | None = None) -> None:
     assert positions is not None
     stations = np.array(positions.stations_m)
     pairs = [stations[[a, b]] for a, near in enumerate(result.neighbours) for b in near if a < b]
+    pairs = [] if result.scenario["geometry"].get("wrap") else pairs  # they would cross the map
     axes.add_collection(LineCollection(pairs, colors="0.75", linewidths=0.8, zorder=1))
     kinds = [cell["kind"] for cell in result.scenario["cells"]]
     colours = free_colours(axes, black=False)
@@ -246,7 +247,7 @@ def draw_map(axes: Axes, result: Record, label: str | None = None) -> None:
         for kind, marker in [*STATION_MARKERS.items(), ("user", ".")]
         if kind in (*kinds, "user")
     ]
-    key.append(Line2D([], [], color="0.75", label="neighbours"))
+    key += [Line2D([], [], color="0.75", label="neighbours")] if pairs else []
     axes.legend(handles=key, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set_title(as_mathtext(label or ""), pad=28)

@@ -43,13 +43,18 @@ def results_grid(summary: Summary) -> Grid:
 
 
 def _column(summary: Summary, column: str) -> list[str]:
-    heading, scale = _heading(summary, column)
+    """A column that only figures use is blank where they do not draw it, as it may mislead."""
+    plan, (heading, scale) = summary.plan, _heading(summary, column)
     cells = [_estimate(*estimate) for estimate in scale * np.transpose(summary.columns[column])]
-    for number, point in enumerate(summary.plan.points) if column == "gain" else ():
-        if point.variant == summary.baseline[number]:
+    held = [one.at for figure in plan.figures.values() for one in figure.columns if one.y == column]
+    for number, point in enumerate(plan.points):
+        if column == "gain" and point.variant == summary.baseline[number]:
             cells[number] = "baseline"
-        elif summary.columns["gain"].high[number] < -_ROUNDING:
-            cells[number] += ", worse"
+        elif column == "gain":
+            cells[number] += ", worse" if summary.columns["gain"].high[number] < -_ROUNDING else ""
+        elif held and column != plan.measure:
+            is_drawn = any(plan.find(point.variant, point.place | at) == number for at in held)
+            cells[number] = cells[number] if is_drawn else "–"
     return [heading, *cells]
 
 

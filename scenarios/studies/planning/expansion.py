@@ -162,7 +162,7 @@ def draws_of(study: study_file.Study, scenarios: list[Scenario]) -> tuple[int, l
     if (runs := draws * len(scenarios)) > (limit := size_limits.STUDY_RUNS):
         raise InputError(f"draws: {runs:,} runs, over the limit of {limit:,}; use fewer")
     if draws < 2 and (tuned := [name for name, axis in study.axes.items() if axis.tune]):
-        raise InputError(f"axes.{tuned[0]}.tune: other draws choose each draw's value; raise draws")
+        raise InputError(f"axes.{tuned[0]}.tune: tuning needs two draws or more; raise draws")
     if short := [batch for batch in batches if 1 < batch < draws]:
         raise InputError(f"draws: channel.file holds only {min(short)} draws; ask for no more")
     if 1 in batches and draws > 1:

@@ -171,6 +171,13 @@ def test_results_show_what_matters_to_the_digits_that_count_and_name_a_loss(tmp_
     assert f"$-${mean[1:]} $\\pm$ {margin}, worse" in (tmp_path / "tables/results.tex").read_text()
 
 
+def test_a_figures_column_is_blank_where_the_figure_does_not_draw_it(tmp_path):
+    keys = {"axes.loss": {"key": "backhaul.loss", "values": [0, 0.1]}}
+    keys["axes.t"] = {"key": "backhaul.latency", "values": [0.01]}
+    run_study(STUDY, tmp_path, keys | {"figures.f": {"x": "t", "y": "bytes", "at": {"loss": 0}}})
+    assert [row[-1] == "–" for row in table_in(tmp_path, "Results")[1:]] == [False, True] * 2
+
+
 @pytest.mark.parametrize("kind", ["own", "edited", "a file named tables"])
 def test_a_users_table_is_never_overwritten(kind, tmp_path, capsys):
     path = tmp_path / ("tables" if kind.startswith("a file") else "tables/results.tex")
