@@ -2,8 +2,33 @@
 
 import sys
 import tempfile
+from dataclasses import dataclass
 
+import numpy as np
+
+from basestations import Allocation, Scheme, register_scheme, solve_isp
 from scenarios import run_study
+
+
+class ListeningReuse(Scheme):
+    """Soft reuse that takes the whole band while it hears no neighbour. It sends nothing."""
+
+    cooperates = False
+
+    @dataclass(frozen=True)
+    class Options:
+        power_ratio: float = 0.02
+
+    def decide(self, seen, reports, current):
+        site, is_weak = self.site, np.ones(self.site.subcarriers)
+        is_weak[site.band] = 0
+        cap = self.options.power_ratio * site.power / np.count_nonzero(is_weak == 0)
+        is_weak *= len(site.now.idle) < len(site.neighbours)
+        best = solve_isp(seen.gain, seen.interference, is_weak, site.power, cap, site.weights)
+        return Allocation(best.user, best.power)
+
+
+register_scheme("listening reuse", ListeningReuse)
 
 DRAWS = int(sys.argv[1]) if sys.argv[1:] else 20
 RATIOS = ["-23 dB", "-17 dB", "-10 dB", "-3 dB"]
@@ -36,6 +61,15 @@ PAPERS = {
         "soft-reuse": {"protocol.scheme": "soft-reuse", "ignores": "limit"},
     },
 }
+BURSTY = {
+    "traffic.arrivals": 1.5,
+    "protocol.warmup": 1,
+    "protocol.horizon": 16,
+    "protocol.listen": True,
+    "variants": {
+        name: {"protocol.scheme": name} for name in ("none", "pricing", "listening reuse")
+    },
+}
 SETTINGS = {
     "no change": {},
     "JSP and ISP": PAPERS,
@@ -44,6 +78,7 @@ SETTINGS = {
     "seven cells": {"geometry.cells": 7},
     "lost blocks": LOST,
     "lost blocks, at most 7.4 bit/s/Hz": LOST | {"link_adaptation.max_efficiency": 7.4},
+    "56% load, listening": BURSTY,
 }
 
 print("| Setting | Scheme | 5th percentile | Mean |\n|---|---|---|---|")

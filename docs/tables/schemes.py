@@ -77,16 +77,16 @@ def two_cells():
 
 
 def more_cells():
-    keys = {"protocol.max_switches": 5}
-    if DRAWS == 1:  # only to try the script
-        keys["radio.subcarriers"] = 2
+    keys = {"radio.subcarriers": 2} if DRAWS == 1 else {}  # only to try the script
     shares = {}
     for cells in (3, 7):
         network = keys | {"geometry.cells": cells}
         proofs = run("seven-macro", network | BOUND | {"controller.gap": "0.2 %"}, (DRAWS + 1) // 2)
         bound = [one.optimal.upper_bound for one in proofs]
         for scheme in ("none", "half", "average", "peak", "pricing", "wmmse", "auction", "optimal"):
-            results = run("seven-macro", network | {"protocol.scheme": scheme}, len(bound))
+            own = {"protocol.scheme": scheme}
+            own |= {"protocol.max_switches": 5} if scheme in ("average", "peak") else {}
+            results = run("seven-macro", network | own, len(bound))
             share = rates(results) / bound
             text = f"{share.mean():.1%} ({share.min():.1%} to {share.max():.1%})"
             shares.setdefault(scheme, []).append(text)
