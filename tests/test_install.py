@@ -84,7 +84,7 @@ def test_a_copy_without_extras_runs_on_a_bare_path_and_compiles_once(tmp_path):
         "rerun s 0 --out row",
     ):
         assert "Traceback" not in call(home / "bin/cellcoop", *command.split(), **elsewhere).stderr
-    assert "1 converged" in (tmp_path / "s/report.html").read_text("utf-8")
+    assert f">{run().sum_rate:.3g}<" in (tmp_path / "s/report.html").read_text("utf-8")
 
 
 def test_an_install_with_nowhere_to_write_still_solves(tmp_path):
