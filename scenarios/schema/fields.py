@@ -6,7 +6,8 @@ from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from annotated_types import Ge, Le
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator
 from pydantic.fields import FieldInfo
 
 from scenarios.schema import size_limits
@@ -97,24 +98,23 @@ def _linear_gain(value: Any) -> float:
 # Magnitudes stop far short of where products of gains and powers would leave floating point.
 _HUGE, _TINY = 1e50, 1e-50
 
+# Not Field: older pydantic hands the default of one key to others that share it.
 Count = Annotated[int, BeforeValidator(_plain_number)]
-Number = Annotated[float, Field(ge=0, le=_HUGE), BeforeValidator(_plain_number)]
-Time = Annotated[float, Field(ge=0, le=size_limits.SECONDS), _quantity("time"), "time"]
-TimeOrNever = Annotated[float, Field(ge=0), _quantity("time"), "time"]
+Number = Annotated[float, Ge(0), Le(_HUGE), BeforeValidator(_plain_number)]
+Time = Annotated[float, Ge(0), Le(size_limits.SECONDS), _quantity("time"), "time"]
+TimeOrNever = Annotated[float, Ge(0), _quantity("time"), "time"]
 TimeOrRandom = Annotated[float | Literal["random"], BeforeValidator(_time_or_random), "time"]
-Interval = Annotated[float, Field(ge=1e-9, le=size_limits.SECONDS), _quantity("time"), "time"]
-Frequency = Annotated[float, Field(ge=0, le=_HUGE), _quantity("frequency"), "frequency"]
-Power = Annotated[float, Field(ge=0, le=_HUGE), _quantity("power"), "power"]
-PowerDensity = Annotated[
-    float, Field(ge=_TINY, le=_HUGE), _quantity("power density"), "power density"
-]
-Gain = Annotated[float, Field(le=_HUGE), BeforeValidator(_linear_gain), "gain"]
-BitRate = Annotated[float, Field(ge=1), _quantity("bit rate"), "bit rate"]
-Size = Annotated[float, Field(ge=1, le=1e15), _quantity("size"), "size"]
-ArrivalRate = Annotated[float, Field(ge=0), _quantity("rate of arrival"), "rate of arrival"]
-Speed = Annotated[float, Field(ge=0, le=3e8), _quantity("speed"), "speed"]
-Length = Annotated[float, Field(ge=-1e7, le=1e7), _quantity("length"), "length"]
-Probability = Annotated[float, Field(ge=0, le=1), _quantity("probability"), "probability"]
+Interval = Annotated[float, Ge(1e-9), Le(size_limits.SECONDS), _quantity("time"), "time"]
+Frequency = Annotated[float, Ge(0), Le(_HUGE), _quantity("frequency"), "frequency"]
+Power = Annotated[float, Ge(0), Le(_HUGE), _quantity("power"), "power"]
+PowerDensity = Annotated[float, Ge(_TINY), Le(_HUGE), _quantity("power density"), "power density"]
+Gain = Annotated[float, Le(_HUGE), BeforeValidator(_linear_gain), "gain"]
+BitRate = Annotated[float, Ge(1), _quantity("bit rate"), "bit rate"]
+Size = Annotated[float, Ge(1), Le(1e15), _quantity("size"), "size"]
+ArrivalRate = Annotated[float, Ge(0), _quantity("rate of arrival"), "rate of arrival"]
+Speed = Annotated[float, Ge(0), Le(3e8), _quantity("speed"), "speed"]
+Length = Annotated[float, Ge(-1e7), Le(1e7), _quantity("length"), "length"]
+Probability = Annotated[float, Ge(0), Le(1), _quantity("probability"), "probability"]
 Limit = Annotated[Any, PlainValidator(_limit), "power"]
 Node = Annotated[str, AfterValidator(_node)]
 
