@@ -72,12 +72,12 @@ def central(g):
     return race(problems, lambda *p: solve_central(*p).rate, grid_dual_search, 2e-3)
 
 
-def links_proven():
-    """Eight links on one subcarrier, where the dual has no gap and the baseline can finish."""
-    gains = np.random.default_rng(0).exponential(size=(DRAWS, 8, 8))
+def links_proven(links):
+    """Links on one subcarrier, where the dual has no gap and the baseline can finish."""
+    gains = np.random.default_rng(0).exponential(size=(DRAWS, links, links))
 
     def ours(gain):
-        return solve_central(gain[..., None], range(8), 0.01, [1] * 8, gap=GAP).upper_bound
+        return solve_central(gain[..., None], range(links), 0.01, [1] * links, gap=GAP).upper_bound
 
     return race(zip(gains), ours, lambda gain: monotonic_search(gain / 0.01, GAP)[1], GAP)
 
@@ -169,7 +169,8 @@ ROWS = [
     ("`solve_jsp`", "CVXPY with Clarabel", lambda: local_against(ConvexJsp(64)), 100),
     ("`solve_central`, g = 0.01", "NumPy search on a grid", lambda: central(0.01), 2),
     ("`solve_central`, g = 0.2", "NumPy search on a grid", lambda: central(0.2), 2),
-    ("a proof for eight links", "monotonic branch and bound", links_proven, 1),
+    ("a proof for eight links", "monotonic branch and bound", lambda: links_proven(8), 1),
+    ("a proof for twelve links", "monotonic branch and bound", lambda: links_proven(12), 1),
     ("a proof for three macrocells", "1 s", lambda: cells_proven("seven-macro", THREE), 1),
     ("a proof for `macro-femtos`", "1 s", lambda: cells_proven("macro-femtos", {}), 1),
     ("a proof for `seven-macro`", "60 s", lambda: cells_proven("seven-macro", {}), 1),
@@ -199,7 +200,9 @@ def main():
     for work, baseline, measure, floor in ROWS:
         ours, theirs = measure()
         times = [f"{t:.3g} s" if t >= 1 else f"{t * 1e3:.3g} ms" for t in (ours, theirs)]
-        verdict = "none" if floor is None else f"{floor}×" + ", missed" * (theirs / ours < floor)
+        verdict = "none" if floor is None else f"{floor}×"
+        if floor and theirs / ours < floor:
+            verdict += ", missed"
         print(
             f"| {work} | {times[0]} | {baseline} | {times[1]} | {theirs / ours:.3g}× | {verdict} |",
             flush=True,
