@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 
 test: export OPENBLAS_NUM_THREADS = 1
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+	$(BIN)/pytest -n 2 $(TESTS)
 
 # In an environment of its own, so that the usual one keeps its versions.
 test-lowest:
